@@ -1,0 +1,1 @@
+"""Vectorised numerical tools that know no statistics beyond tail probabilities."""

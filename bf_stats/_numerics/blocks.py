@@ -1,0 +1,47 @@
+"""Splitting a batch into blocks, so that temporaries stay in cache and memory stays bounded."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+CACHE_BLOCK = 8192
+"""Elements in a temporary array such that a few dozen of them fit in a core's cache."""
+
+
+def block_slices(size: int, block: int) -> list[slice]:
+    """Cover ``range(size)`` with slices of at most ``block``; an empty range gets one empty slice."""
+    block = max(block, 1)
+    return [slice(start, min(start + block, size)) for start in range(0, max(size, 1), block)]
+
+
+def gather_blocks(
+    function: Callable[[slice], Iterable[NDArray[Any]]], size: int, slices: Iterable[slice]
+) -> list[NDArray[Any]]:
+    """Call ``function`` on each slice, and join each of its outputs along the last axis."""
+    outputs: list[NDArray[Any]] = []
+    for part in slices:
+        pieces = list(function(part))
+        if part.stop - part.start == size:
+            outputs = pieces
+            continue
+        if not outputs:
+            outputs = [np.empty((*piece.shape[:-1], size), piece.dtype) for piece in pieces]
+        for output, piece in zip(outputs, pieces, strict=True):
+            output[..., part] = piece
+    return outputs
+
+
+def in_blocks(
+    function: Callable[..., NDArray[Any]], *arrays: NDArray[Any], block: int = CACHE_BLOCK
+) -> NDArray[Any]:
+    """Evaluate ``function(*arrays)`` a block of the last axis at a time."""
+    size = arrays[0].shape[-1]
+    if size <= block:
+        return function(*arrays)
+    return gather_blocks(
+        lambda part: [function(*(array[..., part] for array in arrays))],
+        size,
+        block_slices(size, block),
+    )[0]

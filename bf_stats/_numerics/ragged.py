@@ -1,0 +1,38 @@
+"""Rows of unequal length, held without padding."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bf_stats._typing import FloatArray, IntArray
+
+
+class Ragged(NamedTuple):
+    """Row ``i`` is ``values[starts[i]:starts[i] + counts[i]]``."""
+
+    values: FloatArray
+    starts: IntArray
+    counts: IntArray
+
+    @classmethod
+    def from_counts(cls, values: FloatArray, counts: IntArray) -> "Ragged":
+        """Split ``values`` into consecutive rows."""
+        return cls(values, np.cumsum(counts) - counts, counts)
+
+    @classmethod
+    def from_padded(cls, rows: FloatArray) -> "Ragged":
+        """Copy the rows of a matrix, leaving out NaN."""
+        present = ~np.isnan(rows)
+        return cls.from_counts(rows[present], present.sum(axis=1))
+
+    def take(self, index: IntArray | slice) -> "Ragged":
+        """Select or repeat rows, without copying their values."""
+        return Ragged(self.values, self.starts[index], self.counts[index])
+
+    def padded(self) -> FloatArray:
+        """Return a matrix as wide as the longest row, with NaN after the end of the others."""
+        columns = np.arange(self.counts.max(initial=0))
+        positions = self.starts[:, None] + columns
+        return np.where(
+            columns < self.counts[:, None], self.values.take(positions, mode="clip"), np.nan
+        )

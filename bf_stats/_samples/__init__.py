@@ -1,0 +1,1 @@
+"""From whatever the user holds to counts, means, standard deviations and labels."""

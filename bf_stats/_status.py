@@ -1,0 +1,27 @@
+"""Why a test has, or lacks, an answer."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The code behind each value of a result's ``status``."""
+
+    OK = 0
+    MISSING_VALUES = 1
+    NOT_FINITE = 2
+    TOO_FEW_OBSERVATIONS = 3
+    ZERO_VARIANCE = 4
+    UNDEFINED = 5
+
+    @property
+    def text(self) -> str:
+        """The words that users see."""
+        return self.name.lower().replace("_", " ")
+
+
+class DegenerateDataWarning(RuntimeWarning):
+    """Some tests in a call had data that cannot be analysed as usual.
+
+    A call gives this warning once, with a count for each cause. The result's ``status`` says which
+    tests are affected.
+    """
