@@ -43,7 +43,8 @@ class Design(NamedTuple):
 class TwoSampleTest(ABC):
     """A statistic, its tail probability and the critical departure.
 
-    All arrays are one-dimensional and equally long. A departure may be NaN or infinite.
+    All arrays are one-dimensional and equally long. A departure is finite, or NaN where there is
+    no answer; the design may then be NaN too.
     """
 
     @abstractmethod
@@ -61,6 +62,10 @@ class TwoSampleTest(ABC):
     @abstractmethod
     def critical(self, tail: float, design: Design) -> FloatArray:
         """Return the greatest departure whose one-sided p-value reaches ``tail``, in (0, 1/2)."""
+
+    def error_ratio(self, design: Design) -> FloatArray | float:
+        """Return the standard error that the test reports, over the unpooled one."""
+        return 1.0
 
     def guarded(self, departure: FloatArray, design: Design) -> BoolArray:
         """Tell where a monotone guard changes the answer."""

@@ -1,0 +1,77 @@
+"""The two-sample r* test with normal errors (Fraser and Zeng; Wong and Wu)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from bf_stats._methods.constrained_pair import (
+    LEAST_DEPARTURE,
+    Terms,
+    departure_reaching,
+    squared_departure,
+)
+from bf_stats._methods.guard import may_be_guarded, troughs_below
+from bf_stats._methods.third_order import published_deviate
+from bf_stats._methods.two_sample import Design, TwoSampleTest
+from bf_stats._numerics.blocks import in_blocks
+from bf_stats._typing import BoolArray, FloatArray, Formula
+
+
+@dataclass(frozen=True)
+class RStar(TwoSampleTest):
+    """The statistic is Barndorff-Nielsen's r*; ``formula`` chooses the tail probability."""
+
+    formula: Formula = "barndorff-nielsen"
+    monotone: bool = True
+
+    def df(self, design: Design) -> FloatArray:
+        return np.full(design.df1.shape, np.inf)
+
+    def evaluate(self, departure: FloatArray, design: Design) -> tuple[FloatArray, FloatArray]:
+        rstar = deviate = self._deviate(departure, design, "barndorff-nielsen")
+        if self.formula != "barndorff-nielsen":
+            deviate = self._deviate(departure, design, self.formula)
+        return rstar * np.sign(departure), special.ndtr(-deviate)
+
+    def log_tail(self, departure: FloatArray, design: Design) -> FloatArray:
+        return special.log_ndtr(-self._deviate(departure, design, self.formula))
+
+    def critical(self, tail: float, design: Design) -> FloatArray:
+        target = np.full(design.df1.shape, -special.ndtri(tail))
+        # The outermost crossing lies beyond the last trough that is still accepted.
+        low = np.full(target.shape, LEAST_DEPARTURE)
+        suspects = may_be_guarded(target, design.df1, design.df2).nonzero()[0]
+        terms = Terms.of(design.take(suspects))
+        for index, troughs in troughs_below(target[suspects], low[suspects], terms, self.formula):
+            last = np.where(troughs.deviate <= target[0], troughs.square, 0).max(axis=0)
+            low[suspects[index]] = np.maximum(low[suspects[index]], np.sqrt(last))
+
+        def search(target: FloatArray, low: FloatArray, *parts: FloatArray) -> FloatArray:
+            block = Design(*parts)
+            root = partial(published_deviate, formula=self.formula)
+            return departure_reaching(root, target, Terms.of(block), block.welch_df, -0.5, low)
+
+        return in_blocks(search, target, low, *design)
+
+    def guarded(self, departure: FloatArray, design: Design) -> BoolArray:
+        published = RStar(self.formula, monotone=False)._deviate(departure, design, self.formula)
+        return self._deviate(departure, design, self.formula) < published
+
+    def _deviate(self, departure: FloatArray, design: Design, formula: Formula) -> FloatArray:
+        def published(departure: FloatArray, *parts: FloatArray) -> FloatArray:
+            terms = Terms.of(Design(*parts))
+            return published_deviate(squared_departure(departure), terms, formula)
+
+        deviate = in_blocks(published, departure, *design)
+        if not self.monotone:
+            return deviate
+        suspects = may_be_guarded(deviate, design.df1, design.df2).nonzero()[0]
+        if suspects.size:
+            square = squared_departure(departure[suspects])
+            terms = Terms.of(design.take(suspects))
+            for index, troughs in troughs_below(deviate[suspects], square, terms, formula):
+                ahead = np.where(troughs.square > square[index], troughs.deviate, np.inf)
+                deviate[suspects[index]] = np.minimum(deviate[suspects[index]], ahead.min(axis=0))
+        return deviate
