@@ -19,6 +19,8 @@ from bf_stats._typing import BoolArray, FloatArray, Formula, IntArray
 # The chart's cells run over the log odds of lam, and have an edge at the cusp.
 _CELL = 0.05
 _CELLS_EACH_SIDE = 240
+# With more observations than this in both samples, a jump moves too far within one cell.
+_CHARTED_NOBS = 40
 _MARGIN = 1.005
 _FADING_MARGIN = 1.2
 _FINDERS = (find_dips, find_jump)
@@ -42,7 +44,7 @@ def troughs_below(
         return
     varying = (s1 > 0) & (s2 > 0)
     suspects = dict.fromkeys(_FINDERS, varying)
-    if (g1 == g1[0]).all() and (g2 == g2[0]).all():
+    if max(g1[0], g2[0]) > 1 / _CHARTED_NOBS and (g1 == g1[0]).all() and (g2 == g2[0]).all():
         sizes = float(g1[0]), float(g2[0])
         edges, bounds = _chart(max(sizes), min(sizes), formula)
         cell = edges.searchsorted(s1 / s2 if sizes[0] >= sizes[1] else s2 / s1)

@@ -29,7 +29,7 @@ _TIE_MARGIN = 1e-10
 
 
 class Troughs(NamedTuple):
-    """Squared departures and deviates, of shape ``(troughs, tests)``; 0 and infinity where absent."""
+    """Squared departures and deviates, a row for each trough; 0 and infinity where absent."""
 
     square: FloatArray
     deviate: FloatArray

@@ -11,7 +11,7 @@ CACHE_BLOCK = 8192
 
 
 def block_slices(size: int, block: int) -> list[slice]:
-    """Cover ``range(size)`` with slices of at most ``block``; an empty range gets one empty slice."""
+    """Cover ``range(size)`` with slices of at most ``block``; an empty range gets one slice."""
     block = max(block, 1)
     return [slice(start, min(start + block, size)) for start in range(0, max(size, 1), block)]
 
