@@ -4,6 +4,12 @@ from typing import NamedTuple, Protocol
 
 from bf_stats._typing import Alternative, BoolArray, FloatArray, IntArray
 
+FLAT_CURVATURE = 0.01
+"""A mode is about to split when its observed information is below this share of the expected."""
+
+TIE = 1e-10
+"""Two modes tie when their likelihood-ratio statistics agree to this relative error."""
+
 
 class NullFit(NamedTuple):
     """The maximum-likelihood fit under the null hypothesis.

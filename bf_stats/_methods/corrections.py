@@ -23,7 +23,8 @@ def bartlett_factor(df: FloatArray, slack: FloatArray) -> FloatArray:
         (df + 1) * (special.psi((df + 1) / 2) - special.psi(df / 2)),
         (1 + inverse) * (1 + inverse / 2 - inverse * inverse * inverse / 4),
     )
-    return 1 + (exact_mean - 1) * (2 + slack) / 3
+    factor: FloatArray = 1 + (exact_mean - 1) * (2 + slack) / 3
+    return factor
 
 
 def scale_factor(dispersion: FloatArray, contrasts: int) -> FloatArray:

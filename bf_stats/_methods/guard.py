@@ -5,6 +5,7 @@ times as much as the test, so two screens first rule out nearly every case: one 
 batch of like sizes a cached chart of where the troughs lie.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -32,7 +33,7 @@ def may_be_guarded(deviate: FloatArray | float, df1: FloatArray, df2: FloatArray
     The lowest trough lies near the cusp of two equal samples, where W = 2 n log 2. The offset is
     numerical, and the tests check it.
     """
-    return deviate * deviate > 2 * np.log(2) * np.minimum(df1, df2) + 0.1
+    return deviate * deviate > 2 * math.log(2) * np.minimum(df1, df2) + 0.1
 
 
 def troughs_below(

@@ -44,7 +44,7 @@ class LikelihoodRatio(TwoSampleTest):
 
     def _statistic(self, departure: FloatArray, design: Design) -> FloatArray:
         least = solve(squared_departure(departure), self._terms(design)).best.lr_statistic
-        return least * self._multiplier(design) * (departure != 0)
+        return np.where(departure == 0, 0.0, least) * self._multiplier(design)
 
     def _multiplier(self, design: Design) -> FloatArray:
         if self.correction in ("none", "bartlett"):

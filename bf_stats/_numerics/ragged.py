@@ -29,6 +29,12 @@ class Ragged(NamedTuple):
         """Select or repeat rows, without copying their values."""
         return Ragged(self.values, self.starts[index], self.counts[index])
 
+    def split(self, parts: int) -> list["Ragged"]:
+        """Cut consecutive rows into equally many for each part, with only its own values."""
+        counts = self.counts.reshape(parts, -1)
+        values = np.split(self.values, np.cumsum(counts.sum(axis=1))[:-1])
+        return [Ragged.from_counts(*part) for part in zip(values, counts, strict=True)]
+
     def padded(self) -> FloatArray:
         """Return a matrix as wide as the longest row, with NaN after the end of the others."""
         columns = np.arange(self.counts.max(initial=0))

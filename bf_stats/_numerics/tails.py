@@ -83,4 +83,5 @@ def _log_beta_tail(a: FloatArray, b: FloatArray, log_odds: FloatArray) -> FloatA
         if k:
             fraction = 1 + k * (b - k) * x / ((a + 2 * k - 1) * (a + 2 * k) * fraction)
     log_tail: FloatArray = a * log_x + b * log_complement - special.betaln(a, b)
-    return log_tail - np.log(a * fraction)
+    log_tail -= np.log(a * fraction)
+    return log_tail

@@ -1,0 +1,67 @@
+"""Parameter descriptions that several docstrings share."""
+
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_SHARED = {
+    "samples": """\
+a, b, *more : array_like, SampleStats, or column names
+    The samples. With `groups`, `a` alone holds all the values. With `data`, each is a column
+    name, or a list of names for one test a column.""",
+    "reading": """\
+axis : int, tuple of int or None, default: 0
+    The axis of the observations. The other axes broadcast, with one test for each slice.
+keepdims : bool, default: False
+    Keep that axis in the result, with length one.
+nan_policy : {"propagate", "omit", "raise"}, default: "propagate"
+    Whether a missing value makes its test NaN, is left out, or is an error. Masked values are
+    always left out.
+groups : array_like or column name, optional
+    A label for each value along `axis`. Rows with a missing or blank label are dropped.
+data : DataFrame, optional
+    A pandas frame or groupby, or a Polars, Arrow, DuckDB or Dask frame.
+by : column name, array_like, or a list of them, optional
+    Run one test for each key.
+order : sequence, optional
+    The groups to use, in order. The default is a categorical's order, or else sorted labels.
+progress : bool, default: False
+    Show a progress bar. It needs tqdm.""",
+    "alternative": """\
+alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+    "less" says that the first mean minus the second is below the null's value. One-sided tests
+    need two samples.""",
+    "trim": """\
+trim : float, default: 0
+    The fraction to trim from each end of each sample, as in Yuen's test.""",
+    "question": """\
+value : float or array_like, default: 0
+    The difference under the null. It moves the p-value, never the interval.
+equal_var : bool, default: False
+    True assumes one variance, and gives Student's t test or the classical F test.
+method : scipy.stats.PermutationMethod or scipy.stats.MonteCarloMethod, optional
+    Take the p-value from resampling this test's statistic. Nothing else changes.""",
+    "known_std": """\
+known_std : sequence, optional
+    Each sample's known standard deviation, or None where it is unknown: ``(20, None)``. A
+    sample with a known standard deviation may have one value.""",
+    "result": """\
+FrequentistResult
+    The named tuple ``(statistic, pvalue)``, with `estimate`, `status`, `confidence_interval`,
+    `summary`, `to_frame` and more. A difference is the first sample minus the second.""",
+    "warns": """\
+DegenerateDataWarning
+    Once, if any test has too few values, an infinity, a constant sample or no defined answer.""",
+}
+
+
+def with_shared_docs(function: _Function) -> _Function:
+    """Replace each line of the docstring that reads ``{name}`` by that shared description."""
+    lines = (function.__doc__ or "").split("\n")
+    for number, line in enumerate(lines):
+        if line.strip().startswith("{") and (name := line.strip(" {}")) in _SHARED:
+            lines[number] = textwrap.indent(_SHARED[name], line[: line.index("{")])
+    function.__doc__ = "\n".join(lines)
+    return function

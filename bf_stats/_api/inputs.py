@@ -1,0 +1,126 @@
+"""The steps that every test shares before its kernel runs: read, trim, and rule out bad slices."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bf_stats._api.options import check_flag, check_trim
+from bf_stats._extras import require
+from bf_stats._numerics.moments import Moments
+from bf_stats._numerics.reduction import Tracker, trimmed_moments
+from bf_stats._samples.gather import gather
+from bf_stats._samples.samples import Reading, Samples
+from bf_stats._status import DegenerateDataWarning, Status
+from bf_stats._typing import FloatArray, NanPolicy, StatusArray, check_choice
+from bf_stats._warn import warn
+
+
+class Inputs(NamedTuple):
+    """The arguments that say what the data are."""
+
+    a: Any
+    b: Any
+    more: tuple[Any, ...]
+    axis: int | tuple[int, ...] | None
+    keepdims: bool
+    nan_policy: NanPolicy
+    trim: float
+    groups: Any
+    data: Any
+    by: Any
+    order: Any
+    progress: bool
+
+    def read(self, counted: bool = True) -> Samples:
+        """Reduce the data. ``counted`` is False where a group of one row is meaningful."""
+        check_choice("nan_policy", self.nan_policy, NanPolicy)
+        check_flag("keepdims", self.keepdims)
+        check_flag("progress", self.progress)
+        check_trim(self.trim)
+        samples = gather(
+            (self.a,) if self.b is None and not self.more else (self.a, self.b, *self.more),
+            Reading(self.axis, self.keepdims, self.nan_policy, self.tracker("reading")),
+            groups=self.groups,
+            data=self.data,
+            by=self.by,
+            order=self.order,
+            counted=counted,
+        )
+        return trimmed(samples, self.trim)
+
+    def tracker(self, stage: str) -> Tracker:
+        """Return a wrapper for a list of steps, which shows a progress bar if one was asked for."""
+        if not self.progress:
+            return iter
+        tqdm = require("tqdm.auto", "progress", "progress=True").tqdm
+
+        def track(steps: Sequence[Any]) -> Iterable[Any]:
+            quick = stage == "reading" and len(steps) < 2
+            return steps if quick else tqdm(steps, desc=stage, unit="block")
+
+        return track
+
+
+def trimmed(samples: Samples, trim: float) -> Samples:
+    """Replace the moments by Yuen's. Trimming can remove an infinity, but never a NaN."""
+    if not trim:
+        return samples
+    moments = Moments.stack(trimmed_moments(rows, trim) for rows in samples.raw("trim"))
+    missing = samples.moments.flaw == Status.MISSING_VALUES
+    moments.put(missing, Moments(*(part[missing] for part in samples.moments)))
+    return samples._replace(moments=moments)
+
+
+def classify(
+    moments: Moments, known: FloatArray | None = None, pooled: bool = False
+) -> StatusArray:
+    """Return each test's status, as far as the moments tell.
+
+    A sample needs two values, or one if its SD is known or ``pooled`` with the others'.
+    """
+    status = np.zeros(moments.nobs.shape[1], np.int8)
+    # Every flawed, short or constant sample has an SD of NaN or zero.
+    if moments.std.min(initial=np.inf) > 0:
+        return status
+    odd = np.flatnonzero(~(moments.std.min(axis=0) > 0))
+    nobs, _, _, std, flaw = moments.take(odd)
+    estimated = np.True_ if known is None else np.isnan(known[:, odd])
+    too_few = (nobs < 1 + (estimated & (not pooled))).any(axis=0)
+    status[odd] = np.select(
+        [
+            (flaw == Status.MISSING_VALUES).any(axis=0),
+            (flaw == Status.NOT_FINITE).any(axis=0),
+            too_few | (pooled & (nobs < 2).all(axis=0)),
+            ((std == 0) & (nobs > 1) & estimated).any(axis=0),
+        ],
+        [
+            Status.MISSING_VALUES,
+            Status.NOT_FINITE,
+            Status.TOO_FEW_OBSERVATIONS,
+            Status.ZERO_VARIANCE,
+        ],
+    )
+    return status
+
+
+def blanked(moments: Moments, status: StatusArray) -> Moments:
+    """Return moments that give NaN in every test that has no answer."""
+    if not status.any():
+        return moments
+    usable = (status == Status.OK) | (status == Status.ZERO_VARIANCE)
+    return moments._replace(offset=np.where(usable, moments.offset, np.nan))
+
+
+def warn_of_degenerate(status: StatusArray) -> None:
+    """Give one warning with the counts. Missing values pass quietly, as in SciPy."""
+    if status.max(initial=0) <= Status.MISSING_VALUES:
+        return
+    counts = np.bincount(status, minlength=len(Status))
+    causes = [cause for cause in Status if cause > Status.MISSING_VALUES and counts[cause]]
+    listed = ", ".join(f"{cause.text}: {counts[cause]}" for cause in causes)
+    warn(
+        f"{counts[causes].sum()} of {status.size} tests had degenerate data ({listed}). "
+        "The result's `status` says which.",
+        DegenerateDataWarning,
+    )

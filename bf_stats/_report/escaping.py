@@ -1,0 +1,36 @@
+"""Keeping users' labels as text in every output format."""
+
+import re
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        # After a row's closing \\, a bracket or a star would be read as its argument.
+        **{character: "{" + character + "}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "−": "$-$",
+    }
+)
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_NUMBER = re.compile(r"-(inf|\d+\.?\d*(e[+-]\d+)?)")
+
+
+def one_line(text: str) -> str:
+    """Spell out line breaks and other control characters, which would break a table."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def latex(text: str) -> str:
+    """Escape text for LaTeX."""
+    return text.translate(_LATEX).replace("--", "-{}-")
+
+
+def spreadsheet(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if formula else text

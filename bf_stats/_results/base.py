@@ -1,0 +1,146 @@
+"""What frequentist and Bayesian results have in common."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bf_stats._numerics.moments import Moments
+from bf_stats._samples.samples import Layout
+from bf_stats._status import Status
+from bf_stats._typing import StatusArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_PAIRS = 20_000_000
+"""The most pairs, over all tests: about 3 GB as a table."""
+
+STORED_FORMAT = 1
+"""The version of a result's pickle. A change to anything that it holds needs a new version, and a
+migration in :func:`restore`. ``tests/data`` keeps a pickle of each version."""
+
+
+class ConfidenceInterval(NamedTuple):
+    """The two ends of an interval."""
+
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The data behind a result."""
+
+    layout: Layout
+    moments: Moments
+    status: StatusArray
+
+    def shaped(self, values: NDArray[Any]) -> Any:
+        """Give the last axis the batch's shape; one test's number becomes a scalar."""
+        return values.reshape((*values.shape[:-1], *self.layout.shape))[()]
+
+    def status_text(self) -> NDArray[np.str_]:
+        """Return each test's status in words."""
+        words: NDArray[np.str_] = np.array([status.text for status in Status])[self.status]
+        return words
+
+
+_State = TypeVar("_State", bound=Batch)
+
+
+class Result(Generic[_State]):
+    """An immutable named tuple that also carries the state from which it answers questions."""
+
+    _state: _State
+
+    def __new__(cls, first: Any, second: Any, state: _State) -> Self:
+        """Build the tuple, and attach the state."""
+        result = tuple.__new__(cls, (first, second))  # type: ignore[type-var]
+        result.__dict__["_state"] = state
+        return result
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A result is immutable, so {name!r} cannot be set.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"A result is immutable, so {name!r} cannot be deleted.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (STORED_FORMAT, type(self), *self, self._state)  # type: ignore[misc]
+
+    @property
+    def labels(self) -> tuple[Hashable, ...]:
+        """The samples' labels; their positions, from 0, if they have none."""
+        return self._state.layout.labels
+
+    @property
+    def nobs(self) -> Any:
+        """Each sample's size, after any trimming, on the first axis."""
+        return self._state.shaped(self._state.moments.nobs.astype(np.int64))
+
+    @property
+    def means(self) -> Any:
+        """Each sample's mean, on the first axis."""
+        with np.errstate(all="ignore"):
+            return self._state.shaped(self._state.moments.mean)
+
+    @property
+    def stds(self) -> Any:
+        """Each sample's standard deviation, with divisor n − 1, on the first axis."""
+        return self._state.shaped(self._state.moments.sample_std)
+
+    @property
+    def status(self) -> Any:
+        """For each test "ok", or why it is not.
+
+        The reasons are "missing values", "not finite", "too few observations", "zero variance"
+        and "undefined".
+        """
+        status = self._state.shaped(self._state.status_text())
+        return str(status) if isinstance(status, str) else status
+
+    @abstractmethod
+    def to_frame(self, confidence_level: float = 0.95) -> "pd.DataFrame":
+        """Return a row for each test."""
+
+    def to_series(self, confidence_level: float = 0.95) -> "pd.Series[Any]":
+        """Return one test's row of `to_frame`, for use in ``groupby.apply``."""
+        if self._state.layout.size != 1:
+            raise ValueError(
+                f"to_series needs one test, but there are {self._state.layout.size}. Use to_frame."
+            )
+        return self.to_frame(confidence_level).iloc[0].rename(None)
+
+
+def restore(
+    version: int, kind: type[Result[_State]], first: Any, second: Any, state: _State
+) -> Any:
+    """Rebuild a pickled result."""
+    if version > STORED_FORMAT:
+        raise ValueError(
+            f"This result was stored in format {version} by a newer bf_stats. Upgrade to open it."
+        )
+    return kind(first, second, state)
+
+
+def check_confidence_level(confidence_level: Any) -> None:
+    """Raise unless it is a probability."""
+    if not isinstance(confidence_level, Real) or not 0 <= float(confidence_level) <= 1:
+        raise ValueError(
+            f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
+        )
+
+
+def check_pairs(pairs: int, tests: int) -> None:
+    """Refuse too many pairs, before anything is allocated."""
+    if pairs * max(tests, 1) > MAX_PAIRS:
+        raise ValueError(
+            f"{pairs:,} pairs of groups in each of {tests:,} tests exceed the limit of "
+            f"{MAX_PAIRS:,} pairs. Use bf_pairwise with `control`, choose groups with `order`, or "
+            "split the batch."
+        )

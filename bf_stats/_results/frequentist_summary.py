@@ -1,0 +1,207 @@
+"""What a frequentist summary says."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bf_stats._methods.many_samples import ManySamples
+from bf_stats._methods.normal_comparison import NormalComparison
+from bf_stats._methods.omnibus import WelchAnova
+from bf_stats._methods.welch import Welch
+from bf_stats._report.formats import from_log, number, percent
+from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
+from bf_stats._results.analysis import Analysis
+from bf_stats._results.base import check_confidence_level
+from bf_stats._results.description import (
+    contrast,
+    key_name,
+    row_names,
+    samples_table,
+    status_notes,
+)
+from bf_stats._typing import FloatArray
+
+_RELATIONS = {"two-sided": "is not", "less": "is less than", "greater": "is greater than"}
+_MOST_PAIRED_GROUPS = 8
+
+
+def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
+    """Build the summary. Only the tests that are shown are examined beyond their status."""
+    check_confidence_level(confidence_level)
+    layout = whole.layout
+    tests = head_and_tail(layout.size)
+    tables, notes = [_hypotheses(whole)], status_notes(whole)
+    if not tests.size:
+        return Summary(whole.naming.title, tables, ["The batch is empty."])
+
+    shown = whole.take(tests)
+    names = row_names(layout, tests) if layout.shape else None
+    statistic, pvalue = (np.ravel(field)[tests] for field in result)
+    columns = _test_columns(shown, statistic, pvalue)
+    tables.append(samples_table(whole, tests))
+    if names is not None:
+        if len(layout.labels) == 2:
+            columns = _contrast_columns(shown, confidence_level) | columns
+        columns["Welch p-value"] = _pvalues(_welch(shown))
+        columns["status"] = shown.status_text().tolist()
+        rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+        tables.append(Table(with_gap(rows, tests.size, layout.size), [key_name(layout), *columns]))
+    else:
+        tables += _lone_tables(shown, columns, confidence_level)
+        if len(layout.labels) > _MOST_PAIRED_GROUPS:
+            notes.append("bf_pairwise tabulates the differences between pairs of groups.")
+    if tests.size < layout.size:
+        notes.append(f"{tests.size} of {layout.size} tests are shown. to_frame() has them all.")
+    return Summary(
+        whole.naming.title, tables, _fit_notes(shown, names) + notes + _option_notes(shown)
+    )
+
+
+def _hypotheses(analysis: Analysis) -> Table:
+    layout, parameter = analysis.layout, analysis.naming.parameter
+    rows = [] if layout.variable is None else [["Variable:", str(layout.variable)]]
+    if len(layout.labels) > 2:
+        null = f"all {len(layout.labels)} groups have the same {parameter}"
+        alternative = f"at least two groups differ in {parameter}"
+    else:
+        values = np.unique(analysis.value)
+        value = number(values[0], 0) if values.size == 1 else "the test's own value"
+        subject = f"the difference in {parameter}s, {contrast(layout)},"
+        null = f"{subject} is {value}"
+        alternative = f"{subject} {_RELATIONS[analysis.alternative]} {value}"
+    return Table([*rows, ["Null hypothesis:", null], ["Alternative:", alternative]], stubs=2)
+
+
+def _welch(analysis: Analysis) -> Analysis:
+    """Put the same question to Welch's test."""
+    samples = analysis.normal_samples()
+    paired = len(analysis.layout.labels) == 2
+    engine = (
+        NormalComparison(Welch(), samples)
+        if paired
+        else ManySamples(WelchAnova(), Welch(), samples)
+    )
+    naming = analysis.naming._replace(statistic="t" if paired else "F")
+    return replace(analysis, engine=engine, naming=naming, resampling=None)
+
+
+def _pvalues(analysis: Analysis) -> list[str]:
+    (logs,) = analysis.ask(lambda part, value: [part.log_pvalue(value, analysis.alternative)])
+    return [from_log(log) for log in logs]
+
+
+def _test_columns(
+    analysis: Analysis, statistic: FloatArray, pvalue: FloatArray
+) -> dict[str, list[str]]:
+    return {
+        analysis.naming.statistic: [number(each) for each in statistic],
+        "df": [", ".join(map(number, df)) for df in zip(*analysis.df(), strict=True)],
+        "p-value": [number(each) for each in pvalue] if analysis.resampling else _pvalues(analysis),
+    }
+
+
+def _interval_columns(
+    estimate: FloatArray, low: FloatArray, high: FloatArray, error: FloatArray, level: float
+) -> dict[str, list[str]]:
+    ends = {"estimate": estimate, f"{percent(level)} low": low, f"{percent(level)} high": high}
+    return {name: list(map(number, values, error)) for name, values in ends.items()}
+
+
+def _contrast_columns(analysis: Analysis, level: float) -> dict[str, list[str]]:
+    error = analysis.attribute("standard_error")
+    columns = _interval_columns(
+        analysis.attribute("estimate"), *analysis.interval(level), error, level
+    )
+    return columns | {"Hedges' g": [number(each) for each in analysis.effect_size()]}
+
+
+def _lone_tables(analysis: Analysis, columns: dict[str, list[str]], level: float) -> list[Table]:
+    """Tabulate one test: its contrasts, and then its verdict above Welch's."""
+    layout, welch = analysis.layout, _welch(analysis)
+    answers = welch.ask(lambda part, value: part.evaluate(value, welch.alternative))
+    verdicts = []
+    for name, each, found in (
+        ("this test", analysis, columns),
+        ("Welch, for comparison", welch, _test_columns(welch, *answers)),
+    ):
+        statistic, df, pvalue = (cells[0] for cells in found.values())
+        verdicts.append([name, f"{each.naming.statistic} = {statistic}", df, pvalue])
+    headers = ["", "statistic", "df", "p-value"]
+
+    if not isinstance(analysis.engine, ManySamples):
+        own, other = _contrast_columns(analysis, level), _contrast_columns(welch, level)
+        error = number(analysis.attribute("standard_error")[0])
+        estimate, *rest = (cells[0] for cells in own.values())
+        ends = list(own)[1:3]
+        for row, found in zip(verdicts, (own, other), strict=True):
+            row += [found[end][0] for end in ends]
+        row = [contrast(layout), estimate, error, *rest]
+        contrasts = Table([row], ["contrast", "estimate", "std. error", *list(own)[1:]])
+        return [contrasts, Table(verdicts, headers + ends)]
+
+    if len(layout.labels) > _MOST_PAIRED_GROUPS:
+        return [Table(verdicts, headers)]
+    first, second = np.triu_indices(len(layout.labels), 1)
+    low, high = (end[first, second, 0] for end in analysis.pair_intervals(level))
+    with np.errstate(all="ignore"):
+        pairs = analysis.engine.pairs(first, second)
+        found = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
+        found["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
+    names = [contrast(layout, *pair) for pair in zip(first, second, strict=True)]
+    rows = [list(row) for row in zip(names, *found.values(), strict=True)]
+    return [Table(rows, ["contrast (simultaneous)", *found]), Table(verdicts, headers)]
+
+
+def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
+    def note(where: Any, text: str) -> list[str]:
+        if not where.any():
+            return []
+        if names is None:
+            return [text[0].upper() + text[1:]]
+        return [f"For {'; '.join(names[test] for test in np.flatnonzero(where))}: {text}"]
+
+    notes = note(
+        analysis.ask(lambda part, value: [part.guarded(value)])[0],
+        "the monotone guard is active. The published formula would call these data more "
+        "significant than data with a larger gap, so the more cautious answer is reported.",
+    )
+    fit = analysis.fit()
+    if fit is None:
+        return notes
+    rival = ~np.isnan(fit.alternative_mean)
+    place = ""
+    if names is None:
+        gap = abs(fit.means[0, 0] - fit.alternative_mean[0])
+        place = (
+            f", which puts the {analysis.naming.parameter} of {analysis.layout.name(0)} at "
+            f"{number(fit.alternative_mean[0], gap)} instead of {number(fit.means[0, 0], gap)}"
+        )
+    second = f"under the null hypothesis the likelihood has a second mode{place}."
+    return [
+        *notes,
+        *note(rival & fit.unique, f"{second} The test uses the higher one."),
+        *note(rival & ~fit.unique, f"{second} The two modes are equally high."),
+        *note(
+            fit.ill_conditioned & ~rival,
+            "under the null hypothesis the likelihood is close to splitting into two modes.",
+        ),
+    ]
+
+
+def _option_notes(analysis: Analysis) -> list[str]:
+    notes = []
+    if analysis.known is not None:
+        for sample in head_and_tail(len(analysis.known)):
+            stds = np.unique(analysis.known[sample])
+            if not np.isnan(stds).all():
+                amount = f", and is {number(stds[0], 0)}" if stds.size == 1 else ""
+                notes.append(f"The SD of {analysis.layout.name(sample)} is known{amount}.")
+    if analysis.trim:
+        notes.append(
+            f"{percent(analysis.trim)} of each sample is trimmed from each end. Sizes and means "
+            "are trimmed ones, and SDs come from the winsorised sums of squares."
+        )
+    if analysis.resampling:
+        notes.append(f"The p-value is from a {analysis.resampling} test. The interval is not.")
+    return notes

@@ -1,0 +1,78 @@
+"""Matching pandas labels, so that nothing is paired by position against its labels."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bf_stats._samples.samples import Axes
+from bf_stats._typing import IntArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def match_labels(
+    wanted: "pd.Index[Any] | None",
+    given: "pd.Index[Any] | None",
+    what: str,
+    *,
+    subset: bool = False,
+) -> IntArray | None:
+    """Return where each wanted label is among the given ones; None to pair them by position.
+
+    With ``subset``, the given labels may hold more than the wanted ones.
+    """
+    if wanted is None or given is None or wanted.nlevels != given.nlevels or wanted.equals(given):
+        return None
+    if len(wanted) != len(given) and not subset:
+        return None
+    if given.is_unique and (subset or wanted.is_unique):
+        positions = given.get_indexer(wanted)
+        if (positions >= 0).all():
+            return positions
+    if len(wanted) != len(given):
+        return None
+    moved = np.asarray(wanted.to_flat_index(), object) != np.asarray(given.to_flat_index(), object)
+    if wanted[moved].isin(given).any():
+        raise ValueError(
+            f"The labels of {what} are in a different order, and cannot be matched because some "
+            "are repeated or absent. Align them first, or use .to_numpy() to pair them by position."
+        )
+    return None
+
+
+def broadcast_batches(
+    shapes: Sequence[tuple[int, ...]], axes: Sequence[Axes], what: str
+) -> tuple[tuple[int, ...], Axes, list[IntArray | None]]:
+    """Broadcast several batches, and align their labels with the first that has any.
+
+    Returns the common shape and labels, and for each batch the flat positions to read it at, or
+    None where it needs no rearranging.
+    """
+    if len(set(shapes)) == 1 and all(labels is None for own in axes for labels in own):
+        return shapes[0], axes[0], [None] * len(shapes)
+    try:
+        shape = np.broadcast_shapes(*set(shapes))
+    except ValueError:
+        listed = ", ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(
+            f"The shapes of {what} do not broadcast: {listed}, leaving out the axis of the "
+            "observations. Check `axis`."
+        ) from None
+
+    common: list[pd.Index[Any] | None] = [None] * len(shape)
+    rearranged: list[IntArray | None] = []
+    for own_shape, own_axes in zip(shapes, axes, strict=True):
+        positions = unmoved = np.arange(np.prod(own_shape, dtype=np.intp)).reshape(own_shape)
+        for axis in range(-len(own_shape), 0):
+            if own_shape[axis] != shape[axis]:
+                continue
+            order = match_labels(common[axis], own_axes[axis], what)
+            if order is not None:
+                positions = positions.take(order, axis=axis)
+            if common[axis] is None:
+                common[axis] = own_axes[axis]
+        as_it_is = positions is unmoved and own_shape == shape
+        rearranged.append(None if as_it_is else np.broadcast_to(positions, shape).ravel())
+    return shape, tuple(common), rearranged

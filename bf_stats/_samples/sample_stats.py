@@ -1,0 +1,147 @@
+"""A sample given by its summary statistics."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bf_stats._numerics.moments import Moments
+from bf_stats._samples.alignment import broadcast_batches
+from bf_stats._samples.axes import Reduced, reduce_arrays
+from bf_stats._samples.numbers import to_numbers
+from bf_stats._samples.samples import Reading
+from bf_stats._typing import FloatArray, NanPolicy, check_choice
+
+_GREATEST_COUNT = 2.0**53
+
+
+class SampleStats:
+    """A sample, or a batch of samples, given by mean, standard deviation and count.
+
+    It can stand for any sample in any test, beside raw samples too. Adding two gives the
+    statistics of their values put together, so data can be reduced a chunk at a time.
+
+    Parameters
+    ----------
+    mean, std, nobs : float, array_like or Series
+        They broadcast together, and Series are aligned by label. `std` has divisor n − 1.
+
+    Raises
+    ------
+    ValueError
+        If a standard deviation is negative, or a count is negative or fractional.
+
+    Examples
+    --------
+    >>> from bf_stats import SampleStats, bf_rstar
+    >>> result = bf_rstar(SampleStats(50, 6.48, 4), SampleStats(42, 7.48, 9))
+    >>> print(f"{result.pvalue:.4f}")
+    0.0943
+    >>> SampleStats.from_data([1, 2]) + SampleStats.from_data([3])
+    SampleStats(mean=2.0, std=1.0, nobs=3)
+    """
+
+    __slots__ = ("_reduced",)
+    _reduced: Reduced
+
+    def __init__(self, mean: ArrayLike, std: ArrayLike, nobs: ArrayLike) -> None:
+        given = [to_numbers(*pair) for pair in ((mean, "mean"), (std, "std"), (nobs, "nobs"))]
+        shape, axes, positions = broadcast_batches(
+            [part.values.shape for part in given],
+            [part.axes for part in given],
+            "mean, std and nobs",
+        )
+        means, stds, counts = (
+            part.filled().ravel()[slice(None) if index is None else index]
+            for part, index in zip(given, positions, strict=True)
+        )
+        if (stds < 0).any():
+            raise ValueError(f"std must not be negative, but it holds {stds[stds < 0][0]}.")
+        unknown = np.isnan(counts)
+        counts[unknown] = 0
+        wrong = (counts < 0) | (counts != np.floor(counts)) | (counts > _GREATEST_COUNT)
+        if wrong.any():
+            raise ValueError(
+                f"nobs must be a whole number from 0 to 2**53, but it holds {counts[wrong][0]}. "
+                "The order of the arguments is mean, std, nobs."
+            )
+        # Summaries of one value or none have NaN here, which is no sign of missing data.
+        means[counts < 1], stds[counts < 2] = 0, 0
+        missing = unknown | np.isnan(means) | np.isnan(stds)
+        moments = Moments.flawed(counts, means, np.zeros(means.shape), stds, missing)
+        self._reduced = Reduced(moments, shape, axes)
+
+    @classmethod
+    def from_data(
+        cls,
+        x: ArrayLike,
+        axis: int | tuple[int, ...] | None = 0,
+        *,
+        nan_policy: NanPolicy = "propagate",
+    ) -> "SampleStats":
+        """Reduce raw values along an axis.
+
+        Parameters
+        ----------
+        x : array_like
+            The values. Masked ones are dropped.
+        axis : int, tuple of int or None
+            The axis of the observations.
+        nan_policy : {"propagate", "omit", "raise"}
+            As in the tests.
+        """
+        check_choice("nan_policy", nan_policy, NanPolicy)
+        with np.errstate(all="ignore"):
+            (reduced,), _ = reduce_arrays([x], ["x"], Reading(axis, False, nan_policy, iter))
+        return cls._wrap(reduced)
+
+    @classmethod
+    def _wrap(cls, reduced: Reduced) -> "SampleStats":
+        stats = cls.__new__(cls)
+        stats._reduced = Reduced(reduced.moments, reduced.shape, reduced.axes)
+        return stats
+
+    @property
+    def mean(self) -> Any:
+        """The mean: a float, an array, or a Series if the batch has labels."""
+        return self._shaped(self._reduced.moments.mean)
+
+    @property
+    def std(self) -> Any:
+        """The standard deviation, with divisor n − 1."""
+        return self._shaped(self._reduced.moments.sample_std)
+
+    @property
+    def nobs(self) -> Any:
+        """The count."""
+        return self._shaped(self._reduced.moments.nobs.astype(np.int64))
+
+    def _shaped(self, values: "FloatArray | np.ndarray[Any, Any]") -> Any:
+        _, shape, axes, _ = self._reduced
+        if len(shape) == 1 and axes[0] is not None:
+            import pandas as pd
+
+            return pd.Series(values, index=axes[0])
+        return values.reshape(shape)[()]
+
+    def __add__(self, other: "SampleStats") -> "SampleStats":
+        if not isinstance(other, SampleStats):
+            return NotImplemented
+        parts = self._reduced, other._reduced
+        shape, axes, positions = broadcast_batches(
+            [part.shape for part in parts], [part.axes for part in parts], "the two SampleStats"
+        )
+        first, second = (
+            part.moments if index is None else part.moments.take(index)
+            for part, index in zip(parts, positions, strict=True)
+        )
+        with np.errstate(all="ignore"):
+            return self._wrap(Reduced(first.merged(second), shape, axes))
+
+    def __radd__(self, other: Literal[0]) -> "SampleStats":
+        # The built-in sum starts from zero.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        mean, std, nobs = (np.asarray(part) for part in (self.mean, self.std, self.nobs))
+        return f"SampleStats(mean={mean}, std={std}, nobs={nobs})"
