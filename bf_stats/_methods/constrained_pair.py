@@ -41,6 +41,11 @@ class Terms(NamedTuple):
         g1, g2 = 1 / (design.df1 + 1) + KNOWN, 1 / (design.df2 + 1) + KNOWN
         return cls(design.share1 * (1 - g1), design.share2 * (1 - g2), g1, g2)
 
+    @classmethod
+    def marginal(cls, design: Design) -> "Terms":
+        """Return the terms with the degrees of freedom in place of the sizes."""
+        return cls(design.share1, design.share2, 1 / design.df1, 1 / design.df2)
+
     def take(self, index: IntArray) -> "Terms":
         """Select tests."""
         return Terms(self.s1[index], self.s2[index], self.g1[index], self.g2[index])

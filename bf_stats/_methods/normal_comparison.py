@@ -50,7 +50,11 @@ class NormalComparison(NamedTuple):
             tail[endless] = 0
         if alternative == "two-sided":
             return statistic, np.minimum(2 * tail, 1)
-        return statistic, np.where(_on_side(departure, alternative), tail, 1 - tail)
+        away = tail
+        if self.test.opposite is not self.test:
+            away = self.test.opposite.evaluate(departure, design)[1]
+            away[endless] = 0
+        return statistic, np.where(_on_side(departure, alternative), tail, 1 - away)
 
     def log_pvalue(self, value: FloatArray, alternative: Alternative) -> FloatArray:
         departure, design, endless = self._departure(value)
@@ -59,7 +63,11 @@ class NormalComparison(NamedTuple):
         if alternative == "two-sided":
             log_pvalue: FloatArray = np.minimum(log_tail + np.log(2), 0)
             return log_pvalue
-        return np.where(_on_side(departure, alternative), log_tail, np.log1p(-np.exp(log_tail)))
+        away = log_tail
+        if self.test.opposite is not self.test:
+            away = self.test.opposite.log_tail(departure, design)
+            away[endless] = -np.inf
+        return np.where(_on_side(departure, alternative), log_tail, np.log1p(-np.exp(away)))
 
     def limits(self, tail: float) -> tuple[FloatArray, FloatArray]:
         error, design = self._standardised()
@@ -67,7 +75,8 @@ class NormalComparison(NamedTuple):
         margin = np.zeros(error.shape)
         live = np.flatnonzero((error > 0) & ~np.isnan(estimate))
         if tail != 0.5 and live.size:
-            critical = self.test.critical(min(tail, 1 - tail), design.take(live))
+            test = self.test if tail < 0.5 else self.test.opposite
+            critical = test.critical(min(tail, 1 - tail), design.take(live))
             margin[live] = np.sign(0.5 - tail) * critical * error[live]
         return estimate - margin, estimate + margin
 

@@ -13,6 +13,7 @@ from bf_stats._methods.constrained_pair import (
     squared_departure,
 )
 from bf_stats._methods.guard import may_be_guarded, troughs_below
+from bf_stats._methods.spike import spike_spans
 from bf_stats._methods.third_order import published_deviate
 from bf_stats._methods.two_sample import Design, TwoSampleTest
 from bf_stats._numerics.blocks import in_blocks
@@ -30,22 +31,33 @@ class RStar(TwoSampleTest):
         return np.full(design.df1.shape, np.inf)
 
     def evaluate(self, departure: FloatArray, design: Design) -> tuple[FloatArray, FloatArray]:
-        rstar = deviate = self._deviate(departure, design, "barndorff-nielsen")
+        rstar = deviate = self.deviate(departure, design, "barndorff-nielsen")
         if self.formula != "barndorff-nielsen":
-            deviate = self._deviate(departure, design, self.formula)
+            deviate = self.deviate(departure, design, self.formula)
         return rstar * np.sign(departure), special.ndtr(-deviate)
 
     def log_tail(self, departure: FloatArray, design: Design) -> FloatArray:
-        return special.log_ndtr(-self._deviate(departure, design, self.formula))
+        return special.log_ndtr(-self.deviate(departure, design, self.formula))
 
     def critical(self, tail: float, design: Design) -> FloatArray:
-        target = np.full(design.df1.shape, -special.ndtri(tail))
+        return self.departure_at(np.full(design.df1.shape, -special.ndtri(tail)), design)
+
+    def boundary(self, tail: float, design: Design) -> FloatArray:
+        critical = self.critical(tail, design)
+        if self.monotone:
+            return critical[None]
+        spans = spike_spans(-special.ndtri(tail), critical, Terms.of(design), self.formula)
+        return np.vstack([*np.stack(spans, axis=1), critical])
+
+    def departure_at(self, target: FloatArray, design: Design) -> FloatArray:
+        """Return the greatest departure whose deviate is at most ``target``."""
         # The outermost crossing lies beyond the last trough that is still accepted.
         low = np.full(target.shape, LEAST_DEPARTURE)
         suspects = may_be_guarded(target, design.df1, design.df2).nonzero()[0]
         terms = Terms.of(design.take(suspects))
         for index, troughs in troughs_below(target[suspects], low[suspects], terms, self.formula):
-            last = np.where(troughs.deviate <= target[0], troughs.square, 0).max(axis=0)
+            accepted = troughs.deviate <= target[suspects[index]]
+            last = np.where(accepted, troughs.square, 0).max(axis=0)
             low[suspects[index]] = np.maximum(low[suspects[index]], np.sqrt(last))
 
         def search(target: FloatArray, low: FloatArray, *parts: FloatArray) -> FloatArray:
@@ -56,10 +68,11 @@ class RStar(TwoSampleTest):
         return in_blocks(search, target, low, *design)
 
     def guarded(self, departure: FloatArray, design: Design) -> BoolArray:
-        published = RStar(self.formula, monotone=False)._deviate(departure, design, self.formula)
-        return self._deviate(departure, design, self.formula) < published
+        published = RStar(self.formula, monotone=False).deviate(departure, design, self.formula)
+        return self.deviate(departure, design, self.formula) < published
 
-    def _deviate(self, departure: FloatArray, design: Design, formula: Formula) -> FloatArray:
+    def deviate(self, departure: FloatArray, design: Design, formula: Formula) -> FloatArray:
+        """Return the normal quantile of a formula's tail probability."""
         def published(departure: FloatArray, *parts: FloatArray) -> FloatArray:
             terms = Terms.of(Design(*parts))
             return published_deviate(squared_departure(departure), terms, formula)

@@ -63,6 +63,15 @@ class TwoSampleTest(ABC):
     def critical(self, tail: float, design: Design) -> FloatArray:
         """Return the greatest departure whose one-sided p-value reaches ``tail``, in (0, 1/2)."""
 
+    def boundary(self, tail: float, design: Design) -> FloatArray:
+        """Return, a row each, the departures at which rejection starts, stops, starts again..."""
+        return self.critical(tail, design)[None]
+
+    @property
+    def opposite(self) -> "TwoSampleTest":
+        """The test whose tail is one minus the p-value on the side away from the departure."""
+        return self
+
     def error_ratio(self, design: Design) -> FloatArray | float:
         """Return the standard error that the test reports, over the unpooled one."""
         return 1.0
