@@ -1,0 +1,150 @@
+"""The two-sample tests that do not reject too often at any variance ratio."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from bf_stats._api.docs import with_shared_docs
+from bf_stats._api.inputs import Inputs
+from bf_stats._api.procedure import Procedure, Question, run
+from bf_stats._methods.exact import Exact
+from bf_stats._methods.fiducial import Fiducial
+from bf_stats._results.analysis import Naming
+from bf_stats._results.frequentist import FrequentistResult
+from bf_stats._typing import Alternative, NanPolicy
+
+FIDUCIAL = Procedure("bf_fiducial", Fiducial(), Naming("Behrens-Fisher test", "t"))
+EXACT = Procedure("bf_exact", Exact(), Naming("Exact test (worst case over variance ratios)", "t"))
+
+
+@with_shared_docs
+def bf_fiducial(
+    a: Any,
+    b: Any = None,
+    *more: Any,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
+    nan_policy: NanPolicy = "propagate",
+    alternative: Alternative = "two-sided",
+    equal_var: bool = False,
+    trim: float = 0,
+    method: Any = None,
+    value: ArrayLike = 0,
+    groups: Any = None,
+    data: Any = None,
+    by: Any = None,
+    order: Iterable[Hashable] | None = None,
+    progress: bool = False,
+) -> FrequentistResult:
+    """Compare two means by the classical test of Behrens and Fisher.
+
+    The statistic is Welch's t, referred to the Behrens-Fisher distribution, so `df` is NaN.
+
+    Parameters
+    ----------
+    {samples}
+    {reading}
+    {alternative}
+    {trim}
+    {question}
+
+    Returns
+    -------
+    {result}
+
+    Warns
+    -----
+    {warns}
+
+    See Also
+    --------
+    bf_exact : Keeps its level too, usually with more power.
+
+    Notes
+    -----
+    The samples must be independent and normal. The test is conservative in small samples. Its
+    interval is also the Bayesian one, for flat priors on the means and on the log SDs.
+
+    Examples
+    --------
+    >>> from bf_stats import bf_fiducial
+    >>> result = bf_fiducial([1, 2, 4, 7], [3, 9, 20])
+    >>> print(f"t = {result.statistic:.4f}, p = {result.pvalue:.4f}")
+    t = -1.3915, p = 0.3090
+    """
+    return run(
+        FIDUCIAL,
+        Inputs(a, b, more, axis, keepdims, nan_policy, trim, groups, data, by, order, progress),
+        Question(alternative, value, equal_var, method),
+    )
+
+
+@with_shared_docs
+def bf_exact(
+    a: Any,
+    b: Any = None,
+    *more: Any,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
+    nan_policy: NanPolicy = "propagate",
+    alternative: Alternative = "two-sided",
+    equal_var: bool = False,
+    trim: float = 0,
+    method: Any = None,
+    value: ArrayLike = 0,
+    groups: Any = None,
+    data: Any = None,
+    by: Any = None,
+    order: Iterable[Hashable] | None = None,
+    progress: bool = False,
+) -> FrequentistResult:
+    """Compare two means with a false-positive rate of at most alpha at every variance ratio.
+
+    Outcomes are ordered by the Lugannani-Rice p-value of `bf_rstar`. The p-value is the greatest
+    probability, over all variance ratios, of an outcome at least as extreme. The statistic is
+    Welch's t, and `df` is NaN.
+
+    Parameters
+    ----------
+    {samples}
+    {reading}
+    {alternative}
+    {trim}
+    {question}
+
+    Returns
+    -------
+    {result}
+
+    Warns
+    -----
+    {warns}
+
+    See Also
+    --------
+    bf_power : The true size and power at given sizes and SDs.
+
+    Notes
+    -----
+    The guarantee is for independent normal samples, so `trim`, `method` and ``equal_var=True``
+    each give it up. It is numerical down to a p-value of about 1e-11. Smaller p-values come from
+    a proven bound, and are conservative.
+
+    The first call at new small sizes builds a table, which can take up to a second. Large sizes
+    share a few tables.
+
+    The two one-sided p-values sum to more than one, because each is a worst case.
+
+    Examples
+    --------
+    >>> from bf_stats import bf_exact
+    >>> result = bf_exact([1, 2, 4, 7], [3, 9, 20])
+    >>> print(f"t = {result.statistic:.4f}, p = {result.pvalue:.2f}")
+    t = -1.3915, p = 0.29
+    """
+    return run(
+        EXACT,
+        Inputs(a, b, more, axis, keepdims, nan_policy, trim, groups, data, by, order, progress),
+        Question(alternative, value, equal_var, method),
+    )

@@ -1,0 +1,339 @@
+"""Exact size, power and sample size."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bf_stats._api.conservative import EXACT, FIDUCIAL, bf_exact, bf_fiducial
+from bf_stats._api.frequentist import (
+    bf_lrt,
+    bf_rstar,
+    bf_welch,
+    lrt_procedure,
+    rstar_procedure,
+    welch_procedure,
+)
+from bf_stats._api.options import check_flag, check_trim, refuse_with
+from bf_stats._api.procedure import Procedure
+from bf_stats._methods import power as kernel
+from bf_stats._methods.sample_size import GREATEST_TOTAL, Search
+from bf_stats._methods.two_sample import TwoSampleTest
+from bf_stats._samples.numbers import to_numbers
+from bf_stats._typing import Alternative, BoolArray, FloatArray, check_choice
+
+_LEAST_ALPHA = 1e-50
+_GREATEST_NOBS = 1e12
+_GREATEST_POWER = 0.999999
+
+_PROCEDURES: dict[Callable[..., Any], Callable[[dict[str, Any]], Procedure]] = {
+    bf_rstar: lambda given: rstar_procedure(
+        given["formula"], given["monotone"], given["equal_var"]
+    ),
+    bf_lrt: lambda given: lrt_procedure(given["correction"], given["equal_var"]),
+    bf_welch: lambda given: welch_procedure(given["known_std"]),
+    bf_fiducial: lambda _: FIDUCIAL,
+    bf_exact: lambda _: EXACT,
+}
+_EXACT_OPTIONS = ("equal_var", "value", "known_std", "correction", "formula", "monotone")
+_INEXACT_OPTIONS = ("trim", "method", "dist")
+
+
+class SampleSize(NamedTuple):
+    """A design, and the power that it reaches.
+
+    Attributes
+    ----------
+    nobs1, nobs2 : int
+        The sizes of the two samples.
+    power : float
+        The exact power at those sizes.
+    """
+
+    nobs1: int
+    nobs2: int
+    power: float
+
+
+def bf_power(
+    difference: ArrayLike,
+    std: Iterable[ArrayLike],
+    nobs: Iterable[ArrayLike],
+    *,
+    test: Callable[..., Any] = bf_rstar,
+    alpha: ArrayLike = 0.05,
+    alternative: Alternative = "two-sided",
+    **test_options: Any,
+) -> np.float64 | FloatArray:
+    """Compute the probability that a two-sample test rejects, for normal data.
+
+    The answer comes from quadrature, with no simulation and no large-sample approximation. A
+    difference of zero gives the test's true size.
+
+    Parameters
+    ----------
+    difference : float or array_like
+        The true first mean minus the second.
+    std : pair of float or array_like
+        The two true standard deviations. One of them may be zero.
+    nobs : pair of int or array_like
+        The two sample sizes, from 2 to 1e12; from 1 where the SD is known.
+    test : {bf_rstar, bf_lrt, bf_welch, bf_fiducial, bf_exact}, default: bf_rstar
+        The test that will analyse the data.
+    alpha : float or array_like, default: 0.05
+        The test rejects when its p-value is below this. At least 1e-50.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        As in the test.
+    **test_options
+        Any of `equal_var`, `value`, `known_std`, `correction`, `formula` and `monotone` that the
+        test takes. `known_std` is what the test will be told, and may differ from `std`. There is
+        no exact power with `trim`, `method` or `dist`.
+
+    Returns
+    -------
+    float or ndarray
+        The probability of rejection. All the numbers, and the members of each pair, broadcast.
+
+    See Also
+    --------
+    bf_sample_size : The smallest design that reaches a given power.
+
+    Notes
+    -----
+    Where the "adjusted" or "scaled" correction is undefined, the p-value is NaN, and that counts
+    as not rejecting.
+
+    Examples
+    --------
+    >>> from bf_stats import bf_power, bf_welch
+    >>> print(f"{bf_power(2, std=(3, 1), nobs=(25, 9)):.4f}")
+    0.8068
+
+    With a small noisy sample, Welch's test at 0.1% rejects a true null eleven times too often.
+
+    >>> print(f"{bf_power(0, std=(3, 1), nobs=(3, 10), test=bf_welch, alpha=0.001):.4f}")
+    0.0113
+
+    >>> bf_power([1, 2, 3], std=(3, 1), nobs=(25, 9)).round(2)
+    array([0.29, 0.81, 0.99])
+    """
+    check_choice("alternative", alternative, Alternative)
+    pair_test = _pair_test(test, test_options)
+    known_std = test_options.get("known_std")
+    known = [
+        np.array(np.nan) if entry is None else _finite("known_std", entry)
+        for entry in _pair("known_std", (None, None) if known_std is None else known_std)
+    ]
+    shape, (gap, value, alphas, *pairs) = _broadcast(
+        difference=[_finite("difference", difference)],
+        value=[_finite("value", test_options.get("value", 0))],
+        alpha=[_alpha(alpha)],
+        std=[_finite("std", entry) for entry in _pair("std", std)],
+        nobs=[_finite("nobs", entry) for entry in _pair("nobs", nobs)],
+        known_std=known,
+    )
+    stds, counts, knowns = np.reshape(pairs, (3, 2, gap.size))
+    _check_stds(stds)
+    _require("known_std", knowns, ~(knowns <= 0), "positive or None")
+    whole = (counts == np.round(counts)) & (counts <= _GREATEST_NOBS)
+    _require(
+        "nobs",
+        counts,
+        whole & (counts >= 1 + np.isnan(knowns)),
+        f"whole numbers from 2 (1 where the SD is known) to {_GREATEST_NOBS:g}",
+    )
+
+    probability = np.empty(gap.size)
+    with np.errstate(all="ignore"):
+        population = kernel.Population.of(gap - value, stds, counts, knowns)
+        for level in np.unique(alphas):
+            alike = alphas == level
+            probability[alike] = kernel.power(pair_test, population.take(alike), level, alternative)
+    return probability.reshape(shape)[()]
+
+
+def bf_sample_size(
+    difference: float,
+    std: Iterable[float],
+    *,
+    power: float = 0.8,
+    ratio: float | None = None,
+    test: Callable[..., Any] = bf_rstar,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+) -> SampleSize:
+    """Find the smallest two samples that give a test the power asked for, with normal data.
+
+    Parameters
+    ----------
+    difference : float
+        The true first mean minus the second.
+    std : pair of float
+        The two true standard deviations.
+    power : float, default: 0.8
+        The least acceptable power: above `alpha`, and at most 0.999999.
+    ratio : float, optional
+        Make ``nobs2`` this multiple of ``nobs1``, rounded up. The default finds the smallest
+        total, and the most powerful way to split it.
+    test : {bf_rstar, bf_lrt, bf_welch, bf_fiducial, bf_exact}, default: bf_rstar
+        The test that will analyse the data, with its default options.
+    alpha : float, default: 0.05
+        The significance level.
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        As in the test.
+
+    Returns
+    -------
+    SampleSize
+        The named tuple ``(nobs1, nobs2, power)``, with the power that the design reaches.
+
+    Raises
+    ------
+    ValueError
+        If the difference is zero or on the wrong side, or needs more than 1e9 observations.
+
+    See Also
+    --------
+    bf_power : The power of a given design, and its true size.
+
+    Notes
+    -----
+    A design with a tiny sample can owe its power to a true size above `alpha`. Check such a plan
+    with ``bf_power(0, std, nobs)``, or plan for `bf_exact`.
+
+    Examples
+    --------
+    >>> from bf_stats import bf_sample_size
+    >>> nobs1, nobs2, power = bf_sample_size(2, std=(3, 1))
+    >>> print(nobs1, nobs2, round(power, 3))
+    25 9 0.807
+    >>> bf_sample_size(2, std=(3, 1), ratio=1)[:2]
+    (22, 22)
+    """
+    check_choice("alternative", alternative, Alternative)
+    pair_test = _pair_test(test, {})
+    difference, power = _one("difference", difference), _one("power", power)
+    alpha = float(_alpha(_one("alpha", alpha)))
+    std1, std2 = (_one("std", entry) for entry in _pair("std", std))
+    _check_stds(np.array([[std1], [std2]]))
+    if not alpha < power <= _GREATEST_POWER:
+        raise ValueError(
+            f"power must be above alpha, which is {alpha:g}, and at most {_GREATEST_POWER}, not "
+            f"{power!r}."
+        )
+    if ratio is not None and (ratio := _one("ratio", ratio)) <= 0:
+        raise ValueError(f"ratio must be positive, or None for the smallest total, not {ratio!r}.")
+    if difference == 0:
+        raise ValueError(
+            "difference is 0, which no sample size can detect. Give the smallest difference that "
+            "matters."
+        )
+    if alternative == ("less" if difference > 0 else "greater"):
+        raise ValueError(
+            f"alternative={alternative!r} cannot detect difference={difference!r}, which is the "
+            "first mean minus the second. Change its sign, or the alternative."
+        )
+
+    search = Search(pair_test, difference, (std1, std2), power, alpha, alternative)
+    with np.errstate(all="ignore"):
+        sizes = search.cheapest() if ratio is None else search.at_ratio(ratio)
+    if sizes is None:
+        raise ValueError(
+            f"power={power!r} at difference={difference!r}, std={(std1, std2)} and ratio={ratio} "
+            f"needs more than {GREATEST_TOTAL:,} observations. Check the units, or ask for a "
+            "larger difference or less power."
+        )
+    return SampleSize(*sizes, search.powers[sizes])
+
+
+def _pair_test(test: Callable[..., Any], options: dict[str, Any]) -> TwoSampleTest:
+    """Check a test and its options as a call of it would, and return its kernel."""
+    if not any(test is known for known in _PROCEDURES):
+        raise TypeError(
+            "test must be one of the functions bf_rstar, bf_lrt, bf_welch, bf_fiducial and "
+            f"bf_exact, which have p-values, not {getattr(test, '__name__', test)!r}."
+        )
+    defaults = {name: part.default for name, part in inspect.signature(test).parameters.items()}
+    for name in options:
+        if name not in defaults or name not in _EXACT_OPTIONS + _INEXACT_OPTIONS:
+            allowed = ", ".join(option for option in _EXACT_OPTIONS if option in defaults)
+            raise TypeError(
+                f"`{name}` is not an option for the power of {test.__name__}. Use any of {allowed}."
+            )
+    given = defaults | options
+    check_trim(given["trim"])
+    for name in _INEXACT_OPTIONS:
+        if given["trim"] != 0 if name == "trim" else given.get(name) is not None:
+            raise ValueError(
+                f"There is no exact power with {name}={given[name]!r}. Leave it out, or simulate "
+                f"data and pass them to {test.__name__} as one batch."
+            )
+    check_flag("equal_var", given["equal_var"])
+    if given.get("known_std") is not None:
+        refuse_with("`known_std`", "it would estimate a common SD", equal_var=given["equal_var"])
+    procedure = _PROCEDURES[test](given)
+    return (procedure.pooled() if given["equal_var"] else procedure).pair_test
+
+
+def _pair(name: str, value: Any) -> list[Any]:
+    listed = not isinstance(value, str | Mapping | Set) and np.iterable(value)
+    # Iterating over a DataFrame gives its column names.
+    if not listed or hasattr(value, "columns") or len(entries := list(value)) != 2:
+        raise ValueError(
+            f"{name} must be a pair, with an entry for each of the two samples, not {value!r}."
+        )
+    return entries
+
+
+def _require(name: str, values: FloatArray, valid: BoolArray, expected: str) -> None:
+    if not valid.all():
+        raise ValueError(f"{name} must be {expected}, but it holds {values[~valid][0]}.")
+
+
+def _finite(name: str, value: Any) -> FloatArray:
+    values = to_numbers(value, name).filled()
+    _require(name, values, np.isfinite(values), "finite")
+    return values
+
+
+def _one(name: str, value: Any) -> float:
+    values = _finite(name, value)
+    if values.ndim:
+        raise ValueError(
+            f"bf_sample_size makes one plan, but {name} holds an array of shape {values.shape}. "
+            "Call it once for each value."
+        )
+    return float(values)
+
+
+def _alpha(alpha: Any) -> FloatArray:
+    values = _finite("alpha", alpha)
+    valid = (values >= _LEAST_ALPHA) & (values < 1)
+    _require("alpha", values, valid, f"at least {_LEAST_ALPHA:g} and below 1")
+    return values
+
+
+def _check_stds(stds: FloatArray) -> None:
+    _require("std", stds, stds >= 0, "at least zero")
+    _require("std", stds[0], stds.max(axis=0) > 0, "positive for at least one sample")
+
+
+def _broadcast(**arguments: list[FloatArray]) -> tuple[tuple[int, ...], list[FloatArray]]:
+    """Return the common shape, and every array flattened to it."""
+    arrays = [array for parts in arguments.values() for array in parts]
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = ", ".join(
+            f"{name} {part.shape}"
+            for name, parts in arguments.items()
+            for part in parts
+            if part.ndim
+        )
+        raise ValueError(
+            f"These shapes do not broadcast together: {shapes}. Give the arrays one length, or "
+            "put each on its own axis."
+        ) from None
+    return shape, [np.broadcast_to(array, shape).ravel() for array in arrays]
