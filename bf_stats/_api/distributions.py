@@ -9,7 +9,7 @@ standard form.
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -39,7 +39,7 @@ class _Errors(NamedTuple):
 
     family: Family
     name: str
-    draw: Callable[[Any, np.random.Generator], Any]
+    draw: Callable[..., Any]
 
 
 class ErrorModel(NamedTuple):
@@ -93,7 +93,7 @@ class ErrorModel(NamedTuple):
 
         if self.is_normal or not isinstance(method, stats.MonteCarloMethod) or method.rvs:
             return method
-        rng = np.random.default_rng(method.rng)
+        rng = np.random.default_rng(cast(Any, method.rng))
         rvs: Any = [partial(errors.draw, rng=rng) for errors in self.errors]
         return stats.MonteCarloMethod(method.n_resamples, method.batch, rvs)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bf_stats._api.distributions import ErrorModel
 from bf_stats._api.docs import with_shared_docs
 from bf_stats._api.inputs import Inputs
 from bf_stats._api.options import check_flag, refuse_with
@@ -41,6 +42,7 @@ def bf_rstar(
     known_std: Iterable[ArrayLike | None] | None = None,
     formula: Formula = "barndorff-nielsen",
     monotone: bool = True,
+    dist: Any = None,
 ) -> FrequentistResult:
     """Compare means with unequal variances by the third-order statistic r*.
 
@@ -61,7 +63,13 @@ def bf_rstar(
     monotone : bool, default: True
         The published formula has a spike, where a smaller gap is more significant than a larger
         one. True reports the least significant answer over all gaps at least as large as the
-        observed one. False gives the bare formula.
+        observed one. False gives the bare formula. With `dist`, True only damps the spikes, so
+        the p-value can still rise a little as the gap grows.
+    dist : SciPy distribution or a pair of them, optional
+        The shape of the errors, such as ``scipy.stats.t(6)``; the default is normal. It must have
+        a smooth density on the whole line. The test then compares the locations of two samples of
+        raw values. Each location and scale is estimated, so a frozen ``loc`` or ``scale`` names
+        the same shape and gives the same answer.
 
     Returns
     -------
@@ -73,9 +81,9 @@ def bf_rstar(
 
     Notes
     -----
-    The samples must be independent and normal. With r the signed root of the likelihood ratio and
-    q a standardised departure of the maximum-likelihood estimate, r* = r + log(q / r) / r is
-    standard normal to third order.
+    The samples must be independent, and normal unless `dist` is given. With r the signed root of
+    the likelihood ratio and q a standardised departure of the maximum-likelihood estimate,
+    r* = r + log(q / r) / r is standard normal to third order.
 
     References
     ----------
@@ -91,8 +99,18 @@ def bf_rstar(
     >>> print(f"r* = {result.statistic:.4f}, p = {result.pvalue:.4f}")
     r* = -1.0959, p = 0.2731
     """
+    procedure = rstar_procedure(formula, monotone, equal_var)
+    if dist is not None:
+        refuse_with(
+            "`dist`",
+            "each sample's own location and scale are fitted to all its values",
+            equal_var=equal_var,
+            trim=trim,
+            known_std=known_std is not None,
+        )
+        procedure = procedure.with_errors(ErrorModel.from_dist(dist, formula, bool(monotone)))
     return run(
-        rstar_procedure(formula, monotone, equal_var),
+        procedure,
         Inputs(a, b, more, axis, keepdims, nan_policy, trim, groups, data, by, order, progress),
         Question(alternative, value, equal_var, method, known_std),
     )

@@ -1,6 +1,6 @@
 """Tests of every pair of groups, or of each group against a control."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -96,6 +96,8 @@ def bf_pairwise(
         test_options["known_std"] = CheckedStd(_by_pair(known, pairs))
     elif known_std is not None:
         del test_options["known_std"]
+    if isinstance(test_options.get("dist"), tuple | list):
+        test_options["dist"] = _paired_dist(test_options["dist"], layout, pairs)
     if "value" in test_options:
         test_options["value"] = per_test("value", test_options["value"], layout).repeat(count)
     result = test(_paired(samples, pairs), progress=progress, **test_options)
@@ -127,6 +129,16 @@ def _pairs(layout: Layout, control: Hashable | None) -> IntArray:
     check_pairs(groups - 1, layout.size)
     reference = position_of(control, layout.labels, "control")
     return np.array([np.delete(np.arange(groups), reference), np.full(groups - 1, reference)])
+
+
+def _paired_dist(dist: Sequence[Any], layout: Layout, pairs: IntArray) -> list[Any]:
+    """Keep each of two groups with its own distribution, whichever is the control."""
+    if len(dist) != 2 or len(layout.labels) != 2:
+        raise ValueError(
+            f"dist has {len(dist)} entries for {len(layout.labels)} groups, but bf_pairwise takes "
+            "a pair only for two groups. Pass one distribution, or call bf_rstar for each pair."
+        )
+    return [dist[group] for group in pairs[:, 0]]
 
 
 def _by_pair(per_sample: Any, pairs: IntArray) -> Any:

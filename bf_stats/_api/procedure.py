@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bf_stats._api.distributions import ErrorModel
 from bf_stats._api.inputs import Inputs, blanked, classify, trimmed, warn_of_degenerate
 from bf_stats._api.options import check_flag, known_stds, per_test, refuse_with
 from bf_stats._methods.likelihood_ratio import LikelihoodRatio
@@ -33,6 +34,8 @@ class Procedure(NamedTuple):
         For more; None where the test has no such form.
     fitted
         Whether its result has a ``fit``.
+    errors
+        The error distributions, where the user chose them.
     """
 
     function: str
@@ -41,6 +44,7 @@ class Procedure(NamedTuple):
     omnibus: OmnibusTest | None = None
     omnibus_naming: Naming | None = None
     fitted: bool = False
+    errors: ErrorModel | None = None
 
     def pooled(self) -> "Procedure":
         """Return the exact solution for equal variances."""
@@ -51,9 +55,23 @@ class Procedure(NamedTuple):
             omnibus_naming=Naming("One-way analysis of variance", "F"),
         )
 
+    def with_errors(self, errors: ErrorModel) -> "Procedure":
+        """Return the test of two locations under these error distributions."""
+        title = f"{self.pair_naming.title}, with {errors.name} errors"
+        return self._replace(
+            function=f"{self.function} with `dist`",
+            pair_naming=self.pair_naming._replace(title=title, parameter="location"),
+            omnibus=None,
+            errors=errors,
+        )
+
     def bind(self, samples: Samples, known: FloatArray | None) -> tuple[Engine, StatusArray]:
         """Attach the test to its data, and rule out the slices that cannot have an answer."""
         status = classify(samples.moments, known, pooled=isinstance(self.pair_test, Student))
+        if self.errors is not None:
+            raw = samples.raw("dist")
+            if not self.errors.is_normal:
+                return self.errors.bind(raw, status), status
         normal = NormalSamples(blanked(samples.moments, status), known)
         if self.omnibus is None or len(samples.layout.labels) == 2:
             return NormalComparison(self.pair_test, normal, self.fitted), status
@@ -99,7 +117,7 @@ def run(procedure: Procedure, inputs: Inputs, question: Question) -> Frequentist
             from bf_stats._api.resampling import resample
 
             resampling, pvalue = resample(
-                method,
+                method if procedure.errors is None else procedure.errors.simulating(method),
                 samples.raw("method"),
                 lambda drawn: _signed_statistic(procedure, trimmed(drawn, inputs.trim), known_std),
                 value,

@@ -49,7 +49,7 @@ class FrequentistResult(Result[Analysis], _Fields):
 
     @property
     def estimate(self) -> Any:
-        """The difference in means; NaN with more than two samples."""
+        """The difference in means, or with `dist` in locations; NaN with more than two samples."""
         return self._state.shaped(self._state.attribute("estimate"))
 
     @property

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bf_stats._methods.location_scale import LocationScaleComparison
 from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_comparison import NormalComparison
 from bf_stats._methods.omnibus import WelchAnova
@@ -161,10 +162,15 @@ def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
             return [text[0].upper() + text[1:]]
         return [f"For {'; '.join(names[test] for test in np.flatnonzero(where))}: {text}"]
 
+    fault = (
+        "is unstable for these data, as their likelihood is nearly flat"
+        if isinstance(analysis.engine, LocationScaleComparison)
+        else "would call these data more significant than data with a larger gap"
+    )
     notes = note(
         analysis.ask(lambda part, value: [part.guarded(value)])[0],
-        "the monotone guard is active. The published formula would call these data more "
-        "significant than data with a larger gap, so the more cautious answer is reported.",
+        f"the monotone guard is active. The published formula {fault}, so the more cautious "
+        "answer is reported.",
     )
     fit = analysis.fit()
     if fit is None:
@@ -197,6 +203,11 @@ def _option_notes(analysis: Analysis) -> list[str]:
             if not np.isnan(stds).all():
                 amount = f", and is {number(stds[0], 0)}" if stds.size == 1 else ""
                 notes.append(f"The SD of {analysis.layout.name(sample)} is known{amount}.")
+    if isinstance(analysis.engine, LocationScaleComparison):
+        notes.append(
+            "The estimate is the difference in fitted locations. The means, SDs, Hedges' g and "
+            "Welch's test are the ordinary ones, which outliers can move."
+        )
     if analysis.trim:
         notes.append(
             f"{percent(analysis.trim)} of each sample is trimmed from each end. Sizes and means "
