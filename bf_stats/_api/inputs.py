@@ -68,7 +68,7 @@ def trimmed(samples: Samples, trim: float) -> Samples:
         return samples
     moments = Moments.stack(trimmed_moments(rows, trim) for rows in samples.raw("trim"))
     missing = samples.moments.flaw == Status.MISSING_VALUES
-    moments.put(missing, Moments(*(part[missing] for part in samples.moments)))
+    moments.put(missing, samples.moments.select(missing))
     return samples._replace(moments=moments)
 
 

@@ -71,6 +71,10 @@ class Moments(NamedTuple):
         """Select along the last axis."""
         return self.map(lambda part: part[..., index])
 
+    def select(self, index: Any) -> "Moments":
+        """Select along the first axis."""
+        return self.map(lambda part: part[index])
+
     def put(self, index: Any, other: "Moments") -> None:
         """Overwrite some samples."""
         for mine, theirs in zip(self.arrays, other, strict=True):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bf_stats._numerics.blocks import block_slices
 from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.ragged import Ragged
+from bf_stats._status import Status
 from bf_stats._typing import BoolArray, FloatArray, IntArray
 
 Tracker: TypeAlias = Callable[[Sequence[Any]], Iterable[Any]]
@@ -52,6 +53,8 @@ def cell_moments(
 ) -> Moments:
     """Reduce each row to ``cells`` samples. Column j goes to ``cell[j]``, and -1 drops it."""
     moments = Moments.empty((len(values), cells))
+    if not cells:
+        return moments
     # Merging a tile costs as much as it has cells, so a tile must be longer than that.
     for down, across in track(_tiles(values, max(4 * _TILE, 2 * cells), least_columns=2 * cells)):
         block = np.asarray(values[down, across], dtype=np.float64)
@@ -65,9 +68,32 @@ def cell_moments(
         tile = _binned_moments(block[chosen].ravel(), codes[chosen].ravel(), len(block) * cells)
         tile = tile.map(lambda part: part.reshape(-1, cells))
         if across.start:
-            tile = Moments(*(part[down] for part in moments)).merged(tile)
+            tile = moments.select(down).merged(tile)
         moments.put(down, tile)
     return moments
+
+
+def pooled_moments(parts: Moments, cell: IntArray, cells: int) -> Moments:
+    """Merge the samples in each row into ``cells`` samples, as ``cell_moments`` does values."""
+    rows = len(parts.nobs)
+    kept = (cell >= 0) & (parts.nobs > 0)
+    codes = (cell + cells * np.arange(rows)[:, None])[kept]
+    counts, origins, offsets, stds, flaws = parts.select(kept)
+
+    def total(terms: NDArray[Any]) -> FloatArray:
+        return np.bincount(codes, terms, rows * cells).astype(np.float64, copy=False)
+
+    nobs, origin = total(counts), np.zeros(rows * cells)
+    origin[codes] = origins
+    gaps = (origins - origin[codes]) + offsets
+    offset = total(counts / nobs[codes] * gaps)
+    gaps -= offset[codes]
+    unit = total(np.abs(gaps) + stds)
+    divisor = np.where(unit > 0, unit, 1.0)[codes]
+    squares = total((counts - 1) * (stds / divisor) ** 2 + counts * (gaps / divisor) ** 2)
+    std = unit * np.sqrt(squares / np.maximum(nobs - 1, 1))
+    pooled = Moments.flawed(nobs, origin, offset, std, total(flaws == Status.MISSING_VALUES) > 0)
+    return pooled.map(lambda part: part.reshape(rows, cells))
 
 
 def trimmed_moments(rows: Ragged, trim: float) -> Moments:

@@ -82,6 +82,6 @@ def _log_beta_tail(a: FloatArray, b: FloatArray, log_odds: FloatArray) -> FloatA
         fraction = 1 - (a + k) * (a + b + k) * x / ((a + 2 * k) * (a + 2 * k + 1) * fraction)
         if k:
             fraction = 1 + k * (b - k) * x / ((a + 2 * k - 1) * (a + 2 * k) * fraction)
-    log_tail: FloatArray = a * log_x + b * log_complement - special.betaln(a, b)
-    log_tail -= np.log(a * fraction)
+    log_power = a * log_x + b * log_complement
+    log_tail: FloatArray = log_power - special.betaln(a, b) - np.log(a * fraction)
     return log_tail

@@ -13,6 +13,7 @@ from bf_stats._numerics.blocks import block_slices
 from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.ragged import Ragged
 from bf_stats._numerics.reduction import row_moments
+from bf_stats._samples.engines.dask_arrays import lazy_moments
 from bf_stats._samples.numbers import Numbers, to_numbers
 from bf_stats._samples.samples import Axes, Reading
 from bf_stats._status import Status
@@ -90,6 +91,9 @@ def _reduce(array: Numbers, ndim: int, along: tuple[int, ...], reading: Reading)
     kept = ndim - len(along)
     shape = array.values.shape[:kept]
     length = math.prod(array.values.shape[kept:])
+    if array.lazy:
+        moments = lazy_moments(array.values.reshape(math.prod(shape), length), reading.omit)
+        return Reduced(moments, shape, array.axes[:kept])
     moments = _slab_moments(array.values, array.masked, kept, length, reading)
     return Reduced(
         moments, shape, array.axes[:kept], partial(_raw, array, math.prod(shape), length)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
-from bf_stats._samples.grouped import Grouping, from_grouped
+from bf_stats._samples.cells import Grouping
+from bf_stats._samples.grouped import from_grouped
 from bf_stats._samples.labels import Coded, code_keys, listing
 from bf_stats._samples.samples import Reading, Samples
 from bf_stats._samples.separate import from_separate

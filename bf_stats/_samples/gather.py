@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bf_stats._extras import is_instance
 from bf_stats._samples.sample_stats import SampleStats
 from bf_stats._samples.samples import Reading, Samples
 from bf_stats._samples.separate import from_separate
@@ -34,9 +33,14 @@ def gather(
             "for each sample, with arrays in it for a batch."
         )
 
-    # These import pandas.
+    # Calls on plain arrays never pay for importing pandas.
+    import pandas as pd
+    from pandas.api.typing import DataFrameGroupBy
+
+    from bf_stats._samples.cells import Grouping
+    from bf_stats._samples.engines.frames import from_engine
     from bf_stats._samples.frames import from_frame
-    from bf_stats._samples.grouped import Grouping, from_grouped
+    from bf_stats._samples.grouped import from_grouped
 
     grouping = Grouping(groups, order, _keys(by, data), counted)
     if data is None:
@@ -44,14 +48,10 @@ def gather(
     if reading.axis != 0:
         reading.refuse_axis("`data`, whose rows are the observations")
     if isinstance(data, Mapping):
-        import pandas as pd
-
         data = pd.DataFrame(data)
-    if is_instance(data, "pandas", "DataFrame") or is_instance(
-        data, "pandas.api.typing", "DataFrameGroupBy"
-    ):
+    if isinstance(data, pd.DataFrame | DataFrameGroupBy):
         return from_frame(sources, data, grouping, reading)
-    raise TypeError(f"data must be a DataFrame or its groupby, not a {type(data).__name__}.")
+    return from_engine(sources, data, grouping, reading)
 
 
 def _check_form(sources: Sequence[Any], groups: Any, data: Any, order: Any) -> None:

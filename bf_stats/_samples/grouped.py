@@ -1,11 +1,9 @@
-"""Samples that are picked out of long data by ``groups`` and ``by``."""
+"""Samples that are picked out of long arrays by ``groups`` and ``by``."""
 
-import math
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bf_stats._extras import is_instance
 from bf_stats._numerics.moments import Moments
@@ -13,23 +11,12 @@ from bf_stats._numerics.ragged import Ragged
 from bf_stats._numerics.reduction import cell_moments
 from bf_stats._samples.alignment import match_labels
 from bf_stats._samples.axes import observation_axes, observations_last, refuse_missing
-from bf_stats._samples.labels import Coded, code_groups, code_keys
+from bf_stats._samples.cells import Grouping, Rows, assign_cells
+from bf_stats._samples.engines.dask_arrays import lazy_moments
 from bf_stats._samples.numbers import Numbers, to_numbers
-from bf_stats._samples.samples import Layout, Reading, Samples, check_cells
+from bf_stats._samples.samples import Layout, Reading, Samples, refuse_raw
 from bf_stats._samples.separate import sample_labels, with_kept_axes
-from bf_stats._typing import IntArray
-
-
-class Grouping(NamedTuple):
-    """The user's ``groups``, ``order`` and ``by``; the keys may be coded already.
-
-    ``counted`` is False where a group of one row is meaningful.
-    """
-
-    groups: Any
-    order: Any
-    keys: list[Any] | Coded
-    counted: bool
+from bf_stats._typing import FloatArray, IntArray
 
 
 def from_grouped(sources: Sequence[Any], grouping: Grouping, reading: Reading) -> Samples:
@@ -45,54 +32,39 @@ def from_grouped(sources: Sequence[Any], grouping: Grouping, reading: Reading) -
         raise ValueError("With `by`, the samples must have the same shape: a value for each key.")
     arrays = [observations_last(array, ndim, along) for array in arrays]
     arrays[1:] = [_aligned(array, arrays[0]) for array in arrays[1:]]
-    *shape, length = arrays[0].values.shape
-    *axes, rows = arrays[0].axes
-    columns = math.prod(shape)
 
-    keys = grouping.keys
-    if not isinstance(keys, Coded) and keys:
-        keys = code_keys(
-            [_label_column(key, "by", rows, length) for key in keys], reading.nan_policy
-        )
-    cell, key_count = np.zeros(length, dtype=np.intp), 1
-    if isinstance(keys, Coded):
-        cell, key_count = keys.codes, len(keys.labels)
-        shape, axes = [key_count, *shape], [keys.labels, *axes]
-
-    labels: tuple[Hashable, ...]
-    if grouping.groups is None:
-        labels, named = sample_labels(sources)
-    else:
-        column = _label_column(grouping.groups, "groups", rows, length)
-        groups = code_groups(column, grouping.order, reading.nan_policy, grouping.counted)
-        labels, named = tuple(groups.labels.tolist()), True
-        cell = np.where((cell < 0) | (groups.codes < 0), -1, groups.codes * key_count + cell)
-    check_cells(key_count * columns, len(labels))
-    cells = key_count * len(labels) // len(arrays)
-    tests = key_count * columns
-
-    def matrix(values: Any) -> Any:
-        return None if values is None else values.reshape(columns, length)
-
-    moments = Moments.stack(
-        cell_moments(
-            matrix(array.values), matrix(array.masked), cell, cells, reading.omit, reading.track
-        ).map(np.transpose)
-        for array in arrays
-    ).map(lambda part: part.reshape(len(labels), tests))
+    values, _, axes = arrays[0]
+    lone_series = len(sources) == 1 and is_instance(sources[0], "pandas", "Series")
+    variable = sources[0].name if lone_series else None
+    columns = Layout(*sample_labels(sources), values.shape[:-1], axes[:-1], variable)
+    rows = Rows(values.shape[-1], axes[-1])
+    cell, cells, layout = assign_cells(grouping, rows, columns, reading.nan_policy)
+    matrices = [array.as_matrix(columns.size, rows.length) for array in arrays]
+    moments = by_sample([_reduce(matrix, cell, cells, reading) for matrix in matrices], layout)
     refuse_missing(moments, "the values", reading)
 
-    def raw(_: str) -> list[Ragged]:
-        pieces = [_split(matrix(array.filled()), cell, cells) for array in arrays]
-        return [sample for piece in pieces for sample in piece.split(len(labels) // len(arrays))]
+    def raw(option: str) -> list[Ragged]:
+        if any(matrix.lazy for matrix in matrices):
+            refuse_raw(option, "a Dask array")
+        pieces = [_split(matrix.filled(), cell, cells) for matrix in matrices]
+        groups = len(layout.labels) // len(pieces)
+        return [sample for piece in pieces for sample in piece.split(groups)]
 
-    lone_series = len(sources) == 1 and is_instance(sources[0], "pandas", "Series")
-    layout = Layout(
-        labels, named, tuple(shape), tuple(axes), sources[0].name if lone_series else None
-    )
     if reading.keepdims:
-        layout = with_kept_axes(layout, [along[0] + isinstance(keys, Coded)])
+        layout = with_kept_axes(layout, [along[0] + len(layout.shape) - len(columns.shape)])
     return Samples(moments, layout, raw)
+
+
+def by_sample(sources: Sequence[Moments], layout: Layout) -> Moments:
+    """Turn each source's ``(columns, cells)`` into one ``(samples, tests)``."""
+    stacked = Moments.stack(source.map(np.transpose) for source in sources)
+    return stacked.map(lambda part: part.reshape(len(layout.labels), layout.size))
+
+
+def _reduce(matrix: Numbers, cell: IntArray, cells: int, reading: Reading) -> Moments:
+    if matrix.lazy:
+        return lazy_moments(matrix.values, reading.omit, cell, cells)
+    return cell_moments(matrix.values, matrix.masked, cell, cells, reading.omit, reading.track)
 
 
 def _aligned(array: Numbers, first: Numbers) -> Numbers:
@@ -105,36 +77,7 @@ def _aligned(array: Numbers, first: Numbers) -> Numbers:
     return array._replace(values=values)
 
 
-def _label_column(
-    labels: Any, option: str, rows: "pd.Index[Any] | None", length: int
-) -> "pd.Series[Any]":
-    """Return a label for each row of the values."""
-    if isinstance(labels, pd.Series):
-        order = match_labels(rows, labels.index, f"the values and `{option}`", subset=True)
-        column = labels if order is None else labels.iloc[order]
-    elif isinstance(labels, str):
-        raise ValueError(f"{option}={labels!r} is a column name, which needs `data`.")
-    elif (
-        getattr(labels, "ndim", 1) != 1
-        or isinstance(labels, set | dict)
-        or not hasattr(labels, "__len__")
-    ):
-        raise TypeError(f"`{option}` must be one-dimensional: a label for each observation.")
-    elif isinstance(labels, pd.MultiIndex):
-        column = pd.Series(labels.to_flat_index())
-    elif hasattr(labels, "to_pandas"):
-        column = labels.to_pandas()
-    else:
-        column = pd.Series(labels)
-    if len(column) != length:
-        raise ValueError(
-            f"`{option}` has {len(column):,} labels, but there are {length:,} values along the "
-            "axis of the observations. Check the lengths, and `axis`."
-        )
-    return column
-
-
-def _split(values: Any, cell: IntArray, cells: int) -> Ragged:
+def _split(values: FloatArray, cell: IntArray, cells: int) -> Ragged:
     """Return a row for each cell and row of ``values``, in that order."""
     kept = (cell >= 0) & ~np.isnan(values)
     codes = (cell * len(values) + np.arange(len(values))[:, None])[kept]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bf_stats._typing import IntArray
+from bf_stats._typing import FloatArray, IntArray
 from bf_stats._warn import warn
 
 _MOST_LISTED = 20
@@ -38,8 +38,8 @@ def position_of(label: Any, labels: Sequence[Hashable], option: str) -> int:
     return _positions_of([label], labels, option)[0]
 
 
-def code_groups(column: "pd.Series[Any]", order: Any, nan_policy: str, counted: bool) -> Coded:
-    """Code the group labels. ``counted`` says that a group needs several rows."""
+def code_groups(column: "pd.Series[Any]", order: Any, nan_policy: str) -> Coded:
+    """Code the group labels."""
     codes, labels = _code(column, "groups", nan_policy)
     categorical = isinstance(column.dtype, pd.CategoricalDtype)
     if order is None:
@@ -49,8 +49,6 @@ def code_groups(column: "pd.Series[Any]", order: Any, nan_policy: str, counted: 
                 f"[{listing(labels)}]."
             )
         if not categorical:
-            if counted:
-                _refuse_continuous(codes, labels)
             _warn_of_twins(labels, "groups")
         return Coded(codes, labels)
 
@@ -121,9 +119,9 @@ def _code(column: "pd.Series[Any]", option: str, nan_policy: str) -> Coded:
             raise TypeError(f"`{option}` must hold one label for each row: {error}.") from None
         used = np.ones(len(labels), dtype=bool)
 
-    if labels.dtype.kind in "OU":
+    if isinstance(labels.dtype, pd.ArrowDtype) or labels.dtype.kind in "OU":
         tidied = [tidy(label) for label in labels.tolist()]
-        used &= np.array([label != "" for label in tidied], dtype=bool)
+        used &= np.array([not pd.isna(label) and label != "" for label in tidied], dtype=bool)
         labels = pd.Index(tidied, tupleize_cols=False)
     elif labels.dtype.kind == "f":
         # Nullable and Arrow floats can hold a NaN that is not their own missing value.
@@ -134,9 +132,8 @@ def _code(column: "pd.Series[Any]", option: str, nan_policy: str) -> Coded:
     codes = np.append(np.where(used, kept.get_indexer(labels), -1), -1)[codes]
 
     if nan_policy == "raise" and (codes < 0).any():
-        row = column.index[codes < 0][:1].tolist()[0]
         raise ValueError(
-            f'`{option}` has a missing or blank label in row {row!r}, and nan_policy is "raise". '
+            f'`{option}` has a missing (nan) or blank label, and nan_policy is "raise". '
             "Any other policy drops such rows."
         )
     return Coded(codes.astype(np.intp, copy=False), kept)
@@ -171,11 +168,13 @@ def _warn_of_twins(labels: "pd.Index[Any]", option: str, listed: set[Any] | None
         )
 
 
-def _refuse_continuous(codes: IntArray, labels: "pd.Index[Any]") -> None:
+def refuse_continuous(groups: Coded, weights: FloatArray | None) -> None:
+    """Raise if the groups look like measurements. ``weights`` counts the rows behind each code."""
+    codes, labels = groups
     count = len(labels)
     if count < 5:
         return
-    singles = int((np.bincount(codes + 1)[1:] == 1).sum())
+    singles = int((np.bincount(codes + 1, weights)[1:] == 1).sum())
     fractional = labels.dtype.kind == "f" and bool((labels.to_numpy(dtype=float) % 1 > 0).any())
     mostly_single = 2 * singles > count and (fractional or count > 10)
     if mostly_single or (fractional and count > 20 and singles):

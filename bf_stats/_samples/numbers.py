@@ -1,5 +1,6 @@
 """From array-likes to real numbers, or to an error that names the offending value."""
 
+import contextlib
 import math
 import re
 import sys
@@ -18,9 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Stricter than float(), which also reads "1_000" and digits of other scripts.
-_PLAIN_NUMBER = re.compile(
-    r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.ASCII | re.IGNORECASE
-)
+PLAIN_NUMBER = r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity|nan)"
+_PLAIN_NUMBER = re.compile(PLAIN_NUMBER, re.ASCII | re.IGNORECASE)
 _REAL_KINDS = "biuf"
 
 
@@ -31,9 +31,19 @@ class Numbers(NamedTuple):
     masked: BoolArray | None
     axes: "tuple[pd.Index[Any] | None, ...]"
 
+    @property
+    def lazy(self) -> bool:
+        """Whether the values are a Dask array."""
+        return not isinstance(self.values, np.ndarray)
+
+    def as_matrix(self, rows: int, columns: int) -> "Numbers":
+        """Reshape, and drop the labels."""
+        masked = None if self.masked is None else self.masked.reshape(rows, columns)
+        return Numbers(self.values.reshape(rows, columns), masked, (None, None))
+
     def filled(self) -> FloatArray:
         """Return a float64 copy, with NaN where masked."""
-        values = self.values.astype(np.float64)
+        values = np.array(self.values, dtype=np.float64)
         if self.masked is not None:
             values[self.masked] = np.nan
         return values
@@ -43,11 +53,20 @@ def to_numbers(source: Any, name: str) -> Numbers:
     """Read an array-like. ``name`` says in messages where it came from."""
     if type(source) is np.ndarray and source.dtype.kind in _REAL_KINDS:
         return Numbers(source, None, (None,) * source.ndim)
+    if type(source) is list and source and type(source[0]) in (float, int):
+        with contextlib.suppress(ValueError):
+            if (values := np.array(source)).dtype.kind in _REAL_KINDS:
+                return Numbers(values, None, (None,))
     if is_instance(source, "pandas", "Series"):
         place = name if source.name is None else f"column {source.name!r}"
         return Numbers(_from_series(source, place), None, (source.index,))
     if is_instance(source, "pandas", "DataFrame"):
         return Numbers(_from_frame(source), None, (source.index, source.columns))
+    if is_instance(source, "dask.dataframe", "Series", "DataFrame"):
+        source = source.to_dask_array(lengths=True)
+    if is_instance(source, "dask.array", "Array"):
+        sized = source.copy().compute_chunk_sizes() if np.isnan(source.size) else source
+        return Numbers(sized, None, (None,) * source.ndim)
     if isinstance(source, Mapping | Set | Iterator) or source is None:
         raise TypeError(f"{name} must be an array of numbers, not a {type(source).__name__}.")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -119,3 +119,11 @@ def check_cells(tests: int, groups: int) -> None:
             f"{MAX_CELLS:,} samples. Check that `by` and `groups` are not continuous columns or "
             "row identifiers, or split the data."
         )
+
+
+def refuse_raw(option: str, source: str) -> NoReturn:
+    """Raise because an option needs values that only come as moments."""
+    raise ValueError(
+        f"`{option}` needs the raw values, and {source} gives only their moments. "
+        f"Pass the values in memory, or leave out `{option}`."
+    )

@@ -12,7 +12,7 @@ from bf_stats._samples.alignment import broadcast_batches
 from bf_stats._samples.axes import reduce_arrays, refuse_missing
 from bf_stats._samples.numbers import to_numbers
 from bf_stats._samples.sample_stats import SampleStats
-from bf_stats._samples.samples import Layout, Reading, Samples
+from bf_stats._samples.samples import Layout, Reading, Samples, refuse_raw
 
 # From this many plain vectors on, one pass over all of them beats a pass over each.
 _MANY = 16
@@ -50,10 +50,7 @@ def from_separate(sources: Sequence[Any], reading: Reading) -> Samples:
     def raw(option: str) -> list[Ragged]:
         rows = [sample.raw() for sample in reduced if sample.raw is not None]
         if len(rows) < len(reduced):
-            raise ValueError(
-                f"`{option}` needs the raw values, which SampleStats does not hold. "
-                f"Pass the values, or leave out `{option}`."
-            )
+            refuse_raw(option, "SampleStats" if len(arrays) < len(sources) else "a Dask array")
         return [
             sample if index is None else sample.take(index)
             for sample, index in zip(rows, positions, strict=True)

@@ -1,0 +1,1 @@
+"""Data that another library holds. It reduces them, and only moments come back."""
