@@ -39,10 +39,6 @@ class Distribution:
             slack = _AREA_TOLERANCE + 4 * density.noise[tests]
             self.answered[tests] = np.abs(self._table.area - 1) < slack
 
-    def support(self) -> FloatArray:
-        """Return the least and greatest value for each test."""
-        return np.where(self.answered, self._density.support, np.nan)
-
     def pdf(self, value: FloatArray, test: IntArray) -> FloatArray:
         """Return the density."""
 
@@ -92,6 +88,12 @@ class Distribution:
         if at.size:
             result[at] = in_blocks(evaluate, probability[at], test[at], block=self._block)
         return result
+
+    def interval(self, confidence: float) -> FloatArray:
+        """Return the two ends of each test's equal-tailed interval."""
+        test = np.arange(self.answered.size)
+        tail = np.full(test.size, (1 - confidence) / 2)
+        return np.stack([self.quantile(tail, test, upper) for upper in (False, True)])
 
     def mean(self) -> FloatArray:
         """Return each test's mean."""

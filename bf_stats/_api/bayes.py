@@ -1,0 +1,213 @@
+"""Bretthorst's Bayesian comparison of means and standard deviations."""
+
+from collections.abc import Hashable, Iterable, Mapping, Set
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bf_stats._api.docs import with_shared_docs
+from bf_stats._api.inputs import Inputs, blanked, classify, warn_of_degenerate
+from bf_stats._api.options import check_flag, per_test
+from bf_stats._methods.bayes.bounds import Problem, default_mean_bounds, default_std_bounds
+from bf_stats._numerics.moments import Moments
+from bf_stats._results.bayes import BayesResult
+from bf_stats._results.bayes_analysis import HYPOTHESES, BayesAnalysis, Prior, weigh
+from bf_stats._samples.samples import Layout
+from bf_stats._status import Status
+from bf_stats._typing import Alternative, FloatArray, NanPolicy, check_choice
+
+
+@with_shared_docs
+def bf_bayes(
+    a: Any,
+    b: Any = None,
+    *more: Any,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
+    nan_policy: NanPolicy = "propagate",
+    alternative: Alternative = "two-sided",
+    equal_var: bool | None = None,
+    trim: float = 0,
+    groups: Any = None,
+    data: Any = None,
+    by: Any = None,
+    order: Iterable[Hashable] | None = None,
+    progress: bool = False,
+    mean_bounds: Any = None,
+    std_bounds: Any = None,
+    prior: Mapping[str, float] | None = None,
+) -> BayesResult:
+    """Find whether samples differ, in what, and by how much, by Bretthorst's Bayesian analysis.
+
+    Four hypotheses are weighed: the means are the same or differ, and so are the standard
+    deviations (SDs). With three or more samples, "differ" means that all differ. Every number comes
+    from deterministic quadrature.
+
+    Parameters
+    ----------
+    {samples}
+    {reading}
+    alternative : {"two-sided", "less", "greater"}, default: "two-sided"
+        "less" confines the hypotheses of different means to a first mean below the second. It needs
+        two samples. It changes the probabilities and the Bayes factor, never the posteriors or
+        intervals.
+    equal_var : bool, optional
+        True assumes that the SDs are the same, and False that they differ. The default averages
+        over both.
+    {trim}
+    mean_bounds : (low, high), optional
+        Each mean is uniform on this range beforehand. Each end is a number, or has one for each
+        test. The default is a range that just holds the likelihood.
+    std_bounds : (low, high), optional
+        The log of each SD is uniform on this range, which is given in the data's units. The default
+        is again chosen from the data; a constant sample then leaves the test without an answer.
+    prior : mapping, optional
+        A weight for each of "same_mean_same_std", "same_mean_different_std",
+        "different_mean_same_std" and "different_mean_different_std". They need not sum to one. The
+        default is equal weights.
+
+    Returns
+    -------
+    BayesResult
+        The named tuple ``(log_bayes_factor, prob_same_mean)``, with `probabilities`, `difference`,
+        `std_ratio`, `sensitivity`, `summary` and more. The factor is for different means against
+        the same. A difference is the first sample minus the second.
+
+    Warns
+    -----
+    {warns}
+
+    Notes
+    -----
+    The samples must be independent and normal. The bounds matter: once they hold the likelihood,
+    doubling the range of the means halves the Bayes factor of two samples. Give bounds from what
+    you knew before the data where you can, and report `sensitivity` where you cannot.
+
+    References
+    ----------
+    Bretthorst, "On the difference in means".
+
+    Examples
+    --------
+    Bretthorst's example compares the lifetimes of components from two makers.
+
+    >>> from bf_stats import SampleStats, bf_bayes
+    >>> first, second = SampleStats(50, 6.48, 4), SampleStats(42, 7.48, 9)
+    >>> result = bf_bayes(first, second, mean_bounds=(34, 58), std_bounds=(3, 10))
+    >>> print(f"P(changed) = {result.prob_changed:.3f}, P(same mean) = {result.prob_same_mean:.3f}")
+    P(changed) = 0.832, P(same mean) = 0.275
+    >>> low, high = result.confidence_interval()
+    >>> print(f"{low:.2f} to {high:.2f}")
+    -0.65 to 15.83
+    """
+    check_choice("alternative", alternative, Alternative)
+    if equal_var is not None:
+        check_flag("equal_var", equal_var)
+        equal_var = bool(equal_var)
+    inputs = Inputs(a, b, more, axis, keepdims, nan_policy, trim, groups, data, by, order, progress)
+
+    with np.errstate(all="ignore"):
+        log_weights = _log_weights(prior, equal_var)
+        moments, layout, _ = inputs.read()
+        if alternative != "two-sided" and len(layout.labels) > 2:
+            raise ValueError(
+                f"alternative={alternative!r} needs two samples, but there are "
+                f"{len(layout.labels)}. Use bf_pairwise, or `order` to pick two groups."
+            )
+        beliefs = Prior(
+            log_weights,
+            alternative,
+            equal_var,
+            checked_bounds("mean_bounds", mean_bounds, layout),
+            checked_bounds("std_bounds", std_bounds, layout),
+        )
+        status = classify(moments)
+        problem, origin = _problem(blanked(moments, status), beliefs)
+        two_sided, evidence = weigh(problem, alternative, inputs.tracker("testing"))
+        status[np.isnan(evidence[0, 0]) & (status == Status.OK)] = Status.UNDEFINED
+        analysis = BayesAnalysis(
+            layout, moments, status, problem, origin, beliefs, two_sided, evidence, trim
+        )
+        answers = analysis.answers()
+
+    warn_of_degenerate(status)
+    fields = (analysis.shaped(answers[name]) for name in BayesResult._fields)
+    return BayesResult(next(fields), next(fields), analysis)
+
+
+def checked_bounds(name: str, bounds: Any, layout: Layout) -> FloatArray | None:
+    """Return a prior range with shape ``(2, tests)``, or None if it is left to the data."""
+    if bounds is None:
+        return None
+    listed = not isinstance(bounds, str | bytes | Mapping | Set) and np.iterable(bounds)
+    if not listed or len(ends := list(bounds)) != 2:
+        raise ValueError(f"{name} must be a pair (low, high), or None, not {bounds!r}.")
+    if any(end is None or (isinstance(end, Real) and not np.isfinite(float(end))) for end in ends):
+        raise ValueError(
+            f"{name} must have two finite ends, not {bounds!r}: an unbounded prior has no Bayes "
+            "factor. Give the widest plausible range, or None for one chosen from the data."
+        )
+    low, high = both = np.array([per_test(name, end, layout) for end in ends])
+    if (wrong := low >= high).any():
+        raise ValueError(
+            f"{name} must be (low, high) with low below high, not ({low[wrong][0]}, "
+            f"{high[wrong][0]}). Put the smaller end first."
+        )
+    if name == "std_bounds" and (low <= 0).any():
+        raise ValueError(
+            f"std_bounds must be positive, but a low end is {low.min()}: the prior is uniform in "
+            "the log of the SD. Give the smallest plausible SD."
+        )
+    return both
+
+
+def _log_weights(prior: Any, equal_var: bool | None) -> FloatArray:
+    """Return the hypotheses' log prior probabilities, by means and then by SDs."""
+    weights = np.ones(4) if prior is None else _weights(prior)
+    log_weights = np.log(weights).reshape(2, 2)
+    if equal_var is not None:
+        log_weights[:, int(equal_var)] = -np.inf
+    if (log_weights == -np.inf).all(axis=1).any():
+        condition = "" if equal_var is None else f" that equal_var={equal_var} allows"
+        raise ValueError(
+            f"prior={prior!r} leaves nothing to compare. Give weight to a hypothesis of the same "
+            f"means and to one of different means{condition}."
+        )
+    normalised: FloatArray = log_weights - np.logaddexp.reduce(log_weights.ravel())
+    return normalised
+
+
+def _weights(prior: Any) -> FloatArray:
+    names = ", ".join(map(repr, HYPOTHESES))
+    if not hasattr(prior, "keys"):
+        raise TypeError(f"prior must be a mapping from {names} to weights, not {prior!r}.")
+    if len(prior) != len(HYPOTHESES) or set(prior.keys()) != set(HYPOTHESES):
+        raise ValueError(
+            f"prior must have exactly the keys {names}, not {list(prior.keys())}. A weight of 0 "
+            "rules a hypothesis out."
+        )
+    for name in HYPOTHESES:
+        if not isinstance(prior[name], Real) or not 0 <= prior[name] < np.inf:
+            raise ValueError(
+                f"prior[{name!r}] must be a finite number, zero or more, not {prior[name]!r}."
+            )
+    return np.array([prior[name] for name in HYPOTHESES], dtype=np.float64)
+
+
+def _problem(moments: Moments, prior: Prior) -> tuple[Problem, FloatArray]:
+    """Measure the means and their bounds from an origin near the posterior, and return it too."""
+    nobs, std = np.maximum(moments.nobs, 2), moments.std + 0 * moments.offset
+    origin = np.take_along_axis(moments.origin, std.argmin(axis=0)[None], axis=0)[0]
+    if prior.mean_bounds is not None:
+        origin = np.clip(origin, *prior.mean_bounds)
+    mean = (moments.origin - origin) + moments.offset
+    mean_bounds = (
+        default_mean_bounds(nobs, mean, std)
+        if prior.mean_bounds is None
+        else prior.mean_bounds - origin
+    )
+    std_bounds = (
+        default_std_bounds(nobs, mean, std) if prior.std_bounds is None else prior.std_bounds
+    )
+    return Problem(nobs, mean, std, mean_bounds, std_bounds), origin

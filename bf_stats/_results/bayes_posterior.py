@@ -1,0 +1,76 @@
+"""A posterior distribution, as users see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bf_stats._methods.bayes.distribution import Distribution
+from bf_stats._results.base import ConfidenceInterval, check_confidence_level
+from bf_stats._results.bayes_analysis import warn_of_lost
+from bf_stats._samples.numbers import to_numbers
+from bf_stats._typing import FloatArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The posterior of a difference in means or a ratio of SDs, like a frozen SciPy distribution.
+
+    It holds one distribution for each test, and arguments broadcast with the batch's shape. A test
+    that has no answer gives NaN.
+    """
+
+    _distribution: Distribution
+    _shape: tuple[int, ...]
+    _subject: str
+
+    def __repr__(self) -> str:
+        batch = f", for a batch of shape {self._shape}" if self._shape else ""
+        return f"<Posterior of {self._subject}{batch}>"
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Return the probability density at `x`."""
+        return self._apply(self._distribution.pdf, "x", x)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability below `x`."""
+        return self._apply(self._distribution.probability, "x", x, upper=False)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return the probability above `x`, which keeps its digits where ``1 - cdf`` would not."""
+        return self._apply(self._distribution.probability, "x", x, upper=True)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the value that has probability `q` below it; NaN unless `q` is in [0, 1]."""
+        return self._apply(self._distribution.quantile, "q", q, upper=False)
+
+    def mean(self) -> Any:
+        """Return the posterior mean."""
+        with np.errstate(all="ignore"):
+            mean = self._distribution.mean()
+        warn_of_lost(self._distribution.answered & np.isnan(mean), "posterior mean")
+        return mean.reshape(self._shape)[()]
+
+    def interval(self, confidence: float = 0.95) -> ConfidenceInterval:
+        """Return the equal-tailed credible interval, as the named tuple ``(low, high)``."""
+        check_confidence_level(confidence)
+        with np.errstate(all="ignore"):
+            ends = self._distribution.interval(float(confidence))
+        return ConfidenceInterval(*(end.reshape(self._shape)[()] for end in ends))
+
+    def _apply(
+        self, method: Callable[..., FloatArray], name: str, argument: ArrayLike, **options: bool
+    ) -> Any:
+        values = to_numbers(argument, name).filled()
+        tests = np.arange(self._distribution.answered.size).reshape(self._shape)
+        try:
+            tests, values = np.broadcast_arrays(tests, values)
+        except ValueError:
+            raise ValueError(
+                f"{name}, of shape {values.shape}, does not broadcast with the batch's shape "
+                f"{self._shape}. For a grid, give it a leading axis."
+            ) from None
+        with np.errstate(all="ignore"):
+            return method(values.ravel(), tests.ravel(), **options).reshape(values.shape)[()]
