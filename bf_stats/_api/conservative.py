@@ -71,7 +71,7 @@ def bf_fiducial(
     >>> from bf_stats import bf_fiducial
     >>> result = bf_fiducial([1, 2, 4, 7], [3, 9, 20])
     >>> print(f"t = {result.statistic:.4f}, p = {result.pvalue:.4f}")
-    t = -1.3915, p = 0.3090
+    t = -1.3914, p = 0.3090
     """
     return run(
         FIDUCIAL,
@@ -141,7 +141,7 @@ def bf_exact(
     >>> from bf_stats import bf_exact
     >>> result = bf_exact([1, 2, 4, 7], [3, 9, 20])
     >>> print(f"t = {result.statistic:.4f}, p = {result.pvalue:.2f}")
-    t = -1.3915, p = 0.29
+    t = -1.3914, p = 0.29
     """
     return run(
         EXACT,

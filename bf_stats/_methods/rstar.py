@@ -73,6 +73,7 @@ class RStar(TwoSampleTest):
 
     def deviate(self, departure: FloatArray, design: Design, formula: Formula) -> FloatArray:
         """Return the normal quantile of a formula's tail probability."""
+
         def published(departure: FloatArray, *parts: FloatArray) -> FloatArray:
             terms = Terms.of(Design(*parts))
             return published_deviate(squared_departure(departure), terms, formula)

@@ -79,5 +79,5 @@ def _support(x: FloatArray, df: FloatArray, shift: FloatArray) -> tuple[FloatArr
     low = np.maximum(mode - reach / np.hypot(np.sqrt(df), np.sqrt(df - 1) / mode), 0)
     high = np.minimum(mode + reach / np.sqrt(df), np.maximum(mode, shift / x) + reach / steepness)
     for _ in range(3):
-        low, high = np.fmax(newton(low), low), np.fmin(newton(high), high)
+        low, high = np.fmax(newton(low), low), np.fmax(np.fmin(newton(high), high), mode)
     return low, high
