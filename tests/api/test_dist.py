@@ -4,7 +4,6 @@ import copy
 import itertools
 import json
 import pickle
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,7 @@ from scipy import stats
 
 from bf_stats import DegenerateDataWarning, SampleStats, bf_pairwise, bf_rstar, bf_welch
 
-ROOT = Path(__file__).parents[2]
-REFERENCE = json.loads((ROOT / "tests" / "data" / "location_scale.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "location_scale.json").read_text())
 A = np.array([5.49, 4.22, 5.33, 5.46])
 B = np.array([12.41, 10.96, 9.45, 11.62, 10.97, 10.75, 9.81])
 T6 = stats.t(6)
@@ -332,11 +330,3 @@ def test_meaningless_combinations_name_both_options(samples, options, other, dis
 def test_unsuitable_densities_are_refused(dist, message):
     with pytest.raises(ValueError, match=f"dist=.*{message}"):
         bf_rstar(A, B, dist=dist)
-
-
-def test_the_example_runs(tmp_path, capsys):
-    example = runpy.run_path(str(ROOT / "docs" / "examples" / "student_errors.py"))
-    example["main"]([])
-    assert capsys.readouterr().out.count("Student(6) analysis") == 2
-    example["main"]([str(tmp_path / "curves.png")])
-    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")

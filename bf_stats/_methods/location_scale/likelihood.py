@@ -77,7 +77,8 @@ class Sample(NamedTuple):
         """Return ``count`` evenly ranked values of each row, from the least to the greatest."""
         rows = self.rows.take(index)
         ranks = np.rint(np.linspace(0, 1, count) * (rows.counts[:, None] - 1)).astype(np.intp)
-        return rows.values[rows.starts[:, None] + ranks]
+        values: FloatArray = rows.values[rows.starts[:, None] + ranks]
+        return values
 
     def landmarks(self, index: IntArray) -> FloatArray:
         """Return the values near which each row's likelihood may peak, with NaN for repeats."""
@@ -91,8 +92,9 @@ class Sample(NamedTuple):
         if outline.power_tails:
             return np.ones(index.size, dtype=bool)
         least, greatest = (self.order_statistics(index, 2).T - location) * np.exp(-log_scale)
-        inside: BoolArray = (least >= outline.domain[0]) & (greatest <= outline.domain[1])
-        return inside | (self.rows.counts[index] == 1)
+        inside = (least >= outline.domain[0]) & (greatest <= outline.domain[1])
+        covered: BoolArray = inside | (self.rows.counts[index] == 1)
+        return covered
 
     def scan_scale(self, index: IntArray, location: FloatArray, typical: FloatArray) -> FloatArray:
         """Return the best log scale on a grid, for each row and location.

@@ -126,4 +126,5 @@ def _may_hide_acceptance(inner: FloatArray, outer: FloatArray) -> BoolArray:
     _, rise, root_rise, share_change = outer - inner
     irregular = (np.abs(share_change) > 0.05) | ~(np.abs(rise - root_rise) < 0.6 * root_rise)
     slack = np.abs(root_rise) + np.minimum(np.abs(rise - root_rise), 1.0)
-    return irregular & (np.minimum(inner[_EXCESS], outer[_EXCESS]) < slack)
+    suspect: BoolArray = irregular & (np.minimum(inner[_EXCESS], outer[_EXCESS]) < slack)
+    return suspect

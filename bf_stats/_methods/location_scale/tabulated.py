@@ -101,7 +101,7 @@ def tabulate(
     RoughDensityError
         If the density has a kink, a jump, a zero or noise anywhere but far out in a tail.
     """
-    level = log_density(np.array([centre]))[0]
+    level = float(log_density(np.array([centre]))[0])
     if not np.isfinite(level):
         raise RoughDensityError(centre)
 
