@@ -61,7 +61,7 @@ def log_f_tail(f: FloatArray, df1: FloatArray, df2: FloatArray) -> FloatArray:
 def log_chi2_tail(x: FloatArray, df: FloatArray) -> FloatArray:
     """Return log P(X > x)."""
     tail = special.chdtrc(df, x)
-    log_tail = np.log(tail)
+    log_tail: FloatArray = np.log(tail)
     far = (tail < _UNDERFLOW) & (x < np.inf)
     if far.any():
         # Legendre's continued fraction for the upper incomplete gamma function.

@@ -59,6 +59,11 @@ def _check_form(sources: Sequence[Any], groups: Any, data: Any, order: Any) -> N
         for source in sources:
             if isinstance(source, str):
                 raise ValueError(f"The sample {source!r} is a column name, which needs `data`.")
+        if len(sources) > 2 and (sources[2] is None or isinstance(sources[2], int)):
+            raise TypeError(
+                f"The third argument, {sources[2]!r}, would be a third sample. Give options by "
+                f"name, as in axis={sources[2]!r}, and a sample of one value as a list."
+            )
     if groups is not None:
         if len(sources) > 1:
             raise ValueError(

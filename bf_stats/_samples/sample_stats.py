@@ -1,5 +1,6 @@
 """A sample given by its summary statistics."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -19,7 +20,8 @@ class SampleStats:
     """A sample, or a batch of samples, given by mean, standard deviation and count.
 
     It can stand for any sample in any test, beside raw samples too. Adding two gives the
-    statistics of their values put together, so data can be reduced a chunk at a time.
+    statistics of their values put together, so data can be reduced a chunk at a time. A label
+    that one of the two lacks counts there as a sample with no values.
 
     Parameters
     ----------
@@ -127,7 +129,7 @@ class SampleStats:
     def __add__(self, other: "SampleStats") -> "SampleStats":
         if not isinstance(other, SampleStats):
             return NotImplemented
-        parts = self._reduced, other._reduced
+        parts = _on_all_labels(self._reduced, other._reduced)
         shape, axes, positions = broadcast_batches(
             [part.shape for part in parts], [part.axes for part in parts], "the two SampleStats"
         )
@@ -145,3 +147,23 @@ class SampleStats:
     def __repr__(self) -> str:
         mean, std, nobs = (np.asarray(part) for part in (self.mean, self.std, self.nobs))
         return f"SampleStats(mean={mean}, std={std}, nobs={nobs})"
+
+
+def _on_all_labels(first: Reduced, second: Reduced) -> tuple[Reduced, Reduced]:
+    """Extend two labelled batches to the union of their labels, with empty samples."""
+    parts = [first, second]
+    for axis in range(-min(len(first.shape), len(second.shape)), 0):
+        own, other = first.axes[axis], second.axes[axis]
+        if own is None or other is None or own.equals(other):
+            continue
+        if not (own.is_unique and other.is_unique):
+            raise ValueError("SampleStats with repeated labels can be added only in one order.")
+        union = own.append(other[~other.isin(own)])
+        for place, (part, labels) in enumerate(zip(parts, (own, other), strict=True)):
+            shape, axes = list(part.shape), list(part.axes)
+            shape[axis], axes[axis] = len(union), union
+            grown = Moments.empty(math.prod(shape))
+            positions = np.arange(grown.nobs.size).reshape(shape)
+            grown.put(positions.take(union.get_indexer(labels), axis).ravel(), part.moments)
+            parts[place] = Reduced(grown, tuple(shape), tuple(axes))
+    return parts[0], parts[1]

@@ -54,4 +54,4 @@ def _batches(data: Any, columns: list[Any], track: Tracker) -> Iterator[Any]:
         return (table.slice(start, _ROWS) for start in track(range(0, table.num_rows, _ROWS)))
     if is_instance(data, "pyarrow", "RecordBatchReader"):
         return (batch.select(columns) for batch in data)
-    return iter(data.to_batches(columns=columns, batch_size=_ROWS))
+    return (batch for batch in data.to_batches(columns=columns, batch_size=_ROWS))

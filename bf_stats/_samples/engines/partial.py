@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 class Partial(NamedTuple):
-    """The labels and row count of each combination, and moments of shape (columns, combinations)."""
+    """Each combination's labels and row count, and moments of shape (columns, combinations)."""
 
     labels: pd.DataFrame
     rows: FloatArray
@@ -81,7 +81,7 @@ def check_combinations(count: int) -> None:
 
 
 def _concatenated(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Stack labels. Categories that differ between partitions have no one order, and are dropped."""
+    """Stack labels. Categories that differ between partitions have no one order, so they go."""
     columns = {}
     for name in frames[0].columns:
         pieces = [frame[name] for frame in frames]
@@ -92,7 +92,7 @@ def _concatenated(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _combinations(labels: pd.DataFrame) -> tuple[IntArray, pd.DataFrame]:
-    """Number the distinct rows. Missing labels count, so that the caller can decide about them."""
+    """Code the distinct rows. Missing labels count, so that the caller can decide about them."""
     cell = np.zeros(len(labels), dtype=np.intp)
     for place, (_, column) in enumerate(labels.items()):
         codes, distinct = pd.factorize(column, use_na_sentinel=False)

@@ -121,7 +121,7 @@ def _moments(table: pd.DataFrame, name: str, rows: Any, omit: bool) -> Moments:
         for suffix in ("count", "missing", "centre", "unit", "z", "square")
     )
     mean = total / np.maximum(count, 1)
-    std = unit * np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
+    std: Any = unit * np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
     offset = np.where(count + missing < rows, np.inf, unit * mean)
     nobs = rows - missing if omit else rows
     return Moments.flawed(nobs, centre, offset, std, (missing > 0) & (not omit))
