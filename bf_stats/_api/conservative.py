@@ -128,11 +128,11 @@ def bf_exact(
     Notes
     -----
     The guarantee is for independent normal samples, so `trim`, `method` and ``equal_var=True``
-    each give it up. It is numerical down to a p-value of about 1e-11. Smaller p-values come from
-    a proven bound, and are conservative.
+    each give it up. It is numerical down to a p-value between 3e-11 and 6e-13, depending on the
+    sizes. Smaller p-values come from a proven bound, and are conservative.
 
-    The first call at new small sizes builds a table, which can take up to a second. Large sizes
-    share a few tables.
+    The first call at new small sizes builds a table, which can take about a second. All sizes
+    above 40 share six tables.
 
     The two one-sided p-values sum to more than one, because each is a worst case.
 

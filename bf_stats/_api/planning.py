@@ -27,6 +27,7 @@ from bf_stats._typing import Alternative, BoolArray, FloatArray, check_choice
 _LEAST_ALPHA = 1e-50
 _GREATEST_NOBS = 1e12
 _GREATEST_POWER = 0.999999
+_GREATEST_MISMATCH = 1e30
 
 _PROCEDURES: dict[Callable[..., Any], Callable[[dict[str, Any]], Procedure]] = {
     bf_rstar: lambda given: rstar_procedure(
@@ -136,7 +137,7 @@ def bf_power(
     )
     stds, counts, knowns = np.reshape(pairs, (3, 2, gap.size))
     _check_stds(stds)
-    _require("known_std", knowns, ~(knowns <= 0), "positive or None")
+    _check_known_stds(knowns, stds)
     whole = (counts == np.round(counts)) & (counts <= _GREATEST_NOBS)
     _require(
         "nobs",
@@ -318,6 +319,14 @@ def _alpha(alpha: Any) -> FloatArray:
 def _check_stds(stds: FloatArray) -> None:
     _require("std", stds, stds >= 0, "at least zero")
     _require("std", stds[0], stds.max(axis=0) > 0, "positive for at least one sample")
+
+
+def _check_known_stds(knowns: FloatArray, stds: FloatArray) -> None:
+    _require("known_std", knowns, ~(knowns <= 0), "positive or None")
+    assumed = np.where(np.isnan(knowns), stds, knowns).max(axis=0)
+    close = np.abs(np.log(assumed) - np.log(stds.max(axis=0))) <= np.log(_GREATEST_MISMATCH)
+    expected = f"in the units of std, within a factor of {_GREATEST_MISMATCH:g}"
+    _require("known_std", np.fmax(*knowns), close, expected)
 
 
 def _broadcast(**arguments: list[FloatArray]) -> tuple[tuple[int, ...], list[FloatArray]]:

@@ -4,9 +4,9 @@ This is Barnard's construction: outcomes are ordered by the monotone Lugannani-R
 p-value is the greatest probability, over the variance ratio, of an outcome at least as extreme.
 
 Beyond the last tabulated deviate a bound takes over. Let t1 and t2 be the one-sample statistics at
-the true means. Each df log(1 + t**2 / df) is minus twice the log of a Beta(df / 2, 1 / 2) variable,
-and so is stochastically below chi-square on 2. The least value of their sum over all means that
-satisfy the null is therefore below chi-square on 4, whatever the variances.
+the true means. Each df log(1 + t**2 / df) is -df log B, for B from Beta(df / 2, 1 / 2). With B from
+the smaller Beta(df / 2, 1) it would be chi-square on 2. The least value of their sum over all means
+that satisfy the null is therefore stochastically below chi-square on 4, whatever the variances.
 """
 
 from dataclasses import dataclass

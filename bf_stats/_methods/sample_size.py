@@ -25,6 +25,9 @@ from bf_stats._typing import Alternative, FloatArray
 GREATEST_TOTAL = 10**9
 """Up to here, one observation changes the power by much more than the quadrature's error."""
 
+LEAST_CRITICAL = 0.9
+"""No test's critical departure is below this multiple of the z test's. That of r* falls to 0.92."""
+
 Sizes: TypeAlias = tuple[int, int]
 
 # Powers that agree to this many decimals are a tie.
@@ -162,14 +165,14 @@ class Search:
         """Return a size of the other sample below which no design of the line reaches the target.
 
         No test beats the z test at its own true level. That is at most alpha for two of the tests.
-        For the others, the critical departure is at least z, and the departure's tails are lighter
+        For the others, the critical departure has a floor, and the departure's tails are lighter
         than Student's for the smaller sample.
         """
         if self._z <= 0:
             return 0
         level = self._tail
         if not isinstance(self.test, Exact | Fiducial):
-            level = float(special.stdtr(min(line.size, line.low) - 1, -self._z))
+            level = float(special.stdtr(min(line.size, line.low) - 1, -LEAST_CRITICAL * self._z))
         # A two-sided test also gains up to that much from the wrong side.
         target = self.target - level * (self.alternative == "two-sided")
         precision = self._needed_precision(target, -float(special.ndtri(level)))

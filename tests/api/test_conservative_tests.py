@@ -71,7 +71,7 @@ def test_input_forms_agree(test):
     assert test(SampleStats.from_data(A), B).pvalue == pytest.approx(expected[0], rel=1e-12)
     assert bf_pairwise(A, B, test=test)["pvalue"].item() == pytest.approx(expected[0], rel=1e-12)
     assert test(np.multiply(A, 1e-200), np.multiply(B, 1e-200)).pvalue == pytest.approx(expected[0])
-    assert "nan" not in test(A, B).summary().as_text().lower()
+    assert f"{expected[0]:.4g}" in test(A, B).summary().as_text()
 
 
 @both

@@ -94,9 +94,9 @@ def test_power_is_the_simulated_rejection_rate(test, options, nobs):
 
 def test_bare_formula_gains_the_simulated_rate_from_its_spike():
     rng, count = np.random.default_rng(2), 200_000
-    a, b = rng.normal(2, 1, (3, count)), rng.normal(0, 1, (3, count))
+    a, b = rng.normal(2, 1, (2, count)), rng.normal(0, 1, (4, count))
     gained = (bf_rstar(a, b, monotone=False).pvalue < 0.02) & ~(bf_rstar(a, b).pvalue < 0.02)
-    power = functools.partial(bf_power, 2, (1, 1), (3, 3), alpha=0.02)
+    power = functools.partial(bf_power, 2, (1, 1), (2, 4), alpha=0.02)
     assert gained.sum() > 1000
     error = np.sqrt(gained.sum()) / count
     assert power(monotone=False) - power() == pytest.approx(gained.mean(), abs=4 * error)
@@ -155,6 +155,8 @@ def test_power_broadcasts_and_is_free_of_units():
         ({"known_std": (1, None), "equal_var": True}, ValueError, "`equal_var` has no meaning"),
         ({"monotone": False, "equal_var": True}, ValueError, "`monotone` has no meaning"),
         ({"known_std": (0, None)}, ValueError, "known_std must be positive"),
+        ({"known_std": (1e200, None)}, ValueError, r"known_std must be in the units.*1e\+200"),
+        ({"known_std": (1e-200, 1e-200)}, ValueError, "known_std must be in the units of std"),
         ({"formula": "other"}, ValueError, "formula"),
         ({"equal_var": "False"}, TypeError, "equal_var must be True or False"),
         ({"alternative": "larger"}, ValueError, "alternative"),
