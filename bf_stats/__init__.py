@@ -1,5 +1,6 @@
 """Compare means when the variances differ: the Behrens-Fisher problem."""
 
+from bf_stats._api.bayes import bf_bayes
 from bf_stats._api.conservative import bf_exact, bf_fiducial
 from bf_stats._api.frequentist import bf_lrt, bf_rstar, bf_welch
 from bf_stats._api.pairwise import bf_pairwise
@@ -12,6 +13,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DegenerateDataWarning",
     "SampleStats",
+    "bf_bayes",
     "bf_exact",
     "bf_fiducial",
     "bf_lrt",

@@ -61,7 +61,8 @@ def bf_bayes(
         test. The default is a range that just holds the likelihood.
     std_bounds : (low, high), optional
         The log of each SD is uniform on this range, which is given in the data's units. The default
-        is again chosen from the data; a constant sample then leaves the test without an answer.
+        is again chosen from the data; with a constant sample it starts next to zero, which takes
+        that sample's mean as known exactly.
     prior : mapping, optional
         A weight for each of "same_mean_same_std", "same_mean_different_std",
         "different_mean_same_std" and "different_mean_different_std". They need not sum to one. The

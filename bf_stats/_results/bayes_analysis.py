@@ -98,14 +98,14 @@ class BayesAnalysis(Batch):
     @property
     def answered(self) -> BoolArray:
         """Where there is an answer."""
-        return ~np.isnan(self.evidence[0, 0])
+        answered: BoolArray = ~np.isnan(self.evidence[0, 0])
+        return answered
 
     @np.errstate(all="ignore")
     def log_probabilities(self, evidence: FloatArray | None = None) -> FloatArray:
         """Return the hypotheses' log posterior probabilities, of shape ``(2, 2, tests)``."""
-        joint = (self.evidence if evidence is None else evidence) + self.prior.log_weights[
-            ..., None
-        ]
+        evidence = self.evidence if evidence is None else evidence
+        joint = evidence + self.prior.log_weights[..., None]
         joint -= joint.max(axis=(0, 1))
         logs: FloatArray = joint - np.logaddexp(*np.logaddexp(*joint))
         return logs
@@ -113,23 +113,25 @@ class BayesAnalysis(Batch):
     @np.errstate(all="ignore")
     def answers(self, evidence: FloatArray | None = None) -> dict[str, FloatArray]:
         """Return the log Bayes factor, and the answers to Bretthorst's three questions."""
-        logs = self.log_probabilities(evidence)
-        same, different = np.logaddexp.reduce(logs, axis=1)
         prior_same, prior_different = np.logaddexp.reduce(self.prior.log_weights, axis=1)
-        return {
-            "log_bayes_factor": (different - same) - (prior_different - prior_same),
-            "prob_same_mean": np.exp(np.minimum(same, 0)),
-            "prob_same_std": np.exp(np.minimum(np.logaddexp(*logs[:, 0]), 0)),
-            "prob_changed": np.exp(np.minimum(np.logaddexp(different, logs[0, 1]), 0)),
-        }
+
+        def answer(evidence: FloatArray) -> FloatArray:
+            logs = self.log_probabilities(evidence)
+            same, different = np.logaddexp(logs[:, 0], logs[:, 1])
+            sums = same, np.logaddexp(*logs[:, 0]), np.logaddexp(different, logs[0, 1])
+            factor = (different - same) - (prior_different - prior_same)
+            return np.vstack([factor, np.exp(np.minimum(sums, 0))])
+
+        names = "log_bayes_factor", "prob_same_mean", "prob_same_std", "prob_changed"
+        found = in_blocks(answer, self.evidence if evidence is None else evidence)
+        return dict(zip(names, found, strict=True))
 
     @np.errstate(all="ignore")
     def estimate(self, first: IntArray | int = 0, second: IntArray | int = 1) -> FloatArray:
         """Return differences of the samples' means; NaN where the data are unusable."""
         origin, offset = self.moments.origin, self.moments.offset
-        blank = 0 * self.problem.std.sum(axis=0)
-        gap: FloatArray = (origin[first] - origin[second]) + (offset[first] - offset[second])
-        return gap + blank
+        gap = (origin[first] - origin[second]) + (offset[first] - offset[second])
+        return np.where(np.isnan(self.problem.std[0]), np.nan, gap)
 
     @np.errstate(all="ignore")
     def bounds(self) -> tuple[FloatArray, FloatArray]:
@@ -206,9 +208,12 @@ class BayesAnalysis(Batch):
 
     def _log_weights(self, same: bool | None, over: int) -> FloatArray:
         """Return the weights of two models; by default the probabilities, summed over an axis."""
-        if same is None:
-            return np.logaddexp(*np.moveaxis(self.log_probabilities(self.two_sided), over, 0))
-        return np.log([[float(same)], [float(not same)]]) + 0 * self.evidence[0]
+        weights: FloatArray = (
+            np.logaddexp.reduce(self.log_probabilities(self.two_sided), axis=over)
+            if same is None
+            else np.log([[float(same)], [float(not same)]])
+        )
+        return np.where(self.answered, weights, np.nan)
 
     def _distribution(self, density: Density) -> Distribution:
         distribution = Distribution(density)

@@ -1,8 +1,11 @@
 """What a Bayesian summary says."""
 
+from functools import reduce
+
 import numpy as np
 
 from bf_stats._methods.bayes.bounds import cut_off
+from bf_stats._numerics.moments import Moments
 from bf_stats._report.formats import from_log, number, percent
 from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.base import Batch, check_confidence_level
@@ -43,7 +46,7 @@ def summarise(whole: BayesAnalysis, confidence_level: float) -> Summary:
     if not tests.size:
         return Summary(_TITLE, [_prior(whole)], ["The batch is empty."])
 
-    tables = [_prior(whole), samples_table(whole, tests)]
+    tables = [_prior(whole), samples_table(_with_combined(whole), tests)]
     shown = whole.take(tests)
     from_data = whole.prior.mean_bounds is None or whole.prior.std_bounds is None
     with np.errstate(all="ignore"):
@@ -91,6 +94,20 @@ def _prior(analysis: BayesAnalysis) -> Table:
         weights = zip(hypothesis_names(analysis), prior.log_weights.ravel(), strict=True)
         rows += [[f"Prior of {name}:", from_log(weight)] for name, weight in weights]
     return Table(rows, stubs=2)
+
+
+@np.errstate(all="ignore")
+def _with_combined(analysis: BayesAnalysis) -> Batch:
+    """Add to a lone test the samples put together, as in Bretthorst's Table 2."""
+    layout, groups = analysis.layout, range(len(analysis.layout.labels))
+    if layout.shape or analysis.trim or len(groups) > _MOST_PAIRED_GROUPS:
+        return analysis
+    samples = [analysis.moments.select(group) for group in groups]
+    return Batch(
+        layout._replace(labels=(*map(layout.name, groups), "(combined)"), named=True),
+        Moments.stack([*samples, reduce(Moments.merged, samples)]),
+        analysis.status,
+    )
 
 
 def _hypotheses(analysis: BayesAnalysis) -> Table:
@@ -179,9 +196,11 @@ def _data_notes(analysis: BayesAnalysis) -> list[str]:
     others = np.where(constant, Status.OK, analysis.status).astype(np.int8)
     notes = status_notes(Batch(analysis.layout, analysis.moments, others))
     outcomes = {
-        True: "The answer depends strongly on the lower bound of the SD.",
-        False: "The data then suggest no bounds, so there is no answer without `std_bounds`; if "
-        "all the samples are constant, `mean_bounds` is needed too.",
+        True: "Its SD is taken to be next to zero, which overstates the evidence if the values "
+        "were rounded or are counts. In that case give `std_bounds`."
+        if analysis.prior.std_bounds is None
+        else "The answer depends strongly on the lower bound of the SD.",
+        False: "The data suggest no bounds, so an answer needs `mean_bounds` and `std_bounds`.",
     }
     for answered, outcome in outcomes.items():
         if count := np.count_nonzero(constant & (analysis.answered == answered)):

@@ -10,6 +10,9 @@ from bf_stats._typing import BoolArray, FloatArray, IntArray
 
 # The default ranges leave out about this much of a sample's likelihood at each end.
 _LEFT_OUT = 0.001
+# With a constant sample, the lower bound on the SD is this share of the data's least spread. The
+# probabilities are then at their limits as that sample's variance goes to zero.
+_NEARLY_ZERO = 1e-30
 
 
 class Problem(NamedTuple):
@@ -44,7 +47,7 @@ class Problem(NamedTuple):
 
 
 def default_mean_bounds(nobs: FloatArray, mean: FloatArray, std: FloatArray) -> FloatArray:
-    """Return a range that holds every mean's likelihood; NaN if all the samples are constant."""
+    """Return a range that holds every mean's likelihood; NaN if all the values are equal."""
 
     def quantile(df: FloatArray) -> FloatArray:
         return np.asarray(-special.stdtrit(df, _LEFT_OUT), dtype=np.float64)
@@ -54,20 +57,23 @@ def default_mean_bounds(nobs: FloatArray, mean: FloatArray, std: FloatArray) -> 
     pooled = largest * np.sqrt((df * (std / largest) ** 2).sum(axis=0) / total)
     separate = std * np.maximum(_by_value(quantile, df) / np.sqrt(nobs), 1)
     shared = pooled * _by_value(quantile, total) / np.sqrt(nobs.min(axis=0))
-    margin = np.maximum(separate.max(axis=0), shared)
-    return np.stack([mean.min(axis=0) - margin, mean.max(axis=0) + margin])
+    margin = np.where(largest == 0, np.ptp(mean, axis=0), np.maximum(separate.max(axis=0), shared))
+    bounds = np.stack([mean.min(axis=0) - margin, mean.max(axis=0) + margin])
+    return np.where(margin > 0, bounds, np.nan)
 
 
 def default_std_bounds(nobs: FloatArray, mean: FloatArray, std: FloatArray) -> FloatArray:
     """Return a range that holds every SD's likelihood, whether or not the means are the same.
 
-    It is NaN if a sample is constant, because that sample's likelihood grows without limit as its
-    SD falls.
+    A constant sample's likelihood grows without limit as its SD falls, so the range then starts
+    next to zero. It is NaN if all the values are equal.
     """
     below = _by_value(lambda df: np.sqrt(special.chdtri(df, _LEFT_OUT) / df), nobs - 1)
     above = _by_value(lambda df: np.sqrt(df / special.chdtri(df, 1 - _LEFT_OUT)), nobs - 1)
-    low = (std / np.maximum(below, 2)).min(axis=0)
-    high = (np.hypot(std, np.ptp(mean, axis=0)) * np.maximum(above, 2)).max(axis=0)
+    spread = np.hypot(std, np.ptp(mean, axis=0))
+    low = np.where(std == 0, spread.max(axis=0), std / np.maximum(below, 2)).min(axis=0)
+    low[(std == 0).any(axis=0)] *= _NEARLY_ZERO
+    high = (spread * np.maximum(above, 2)).max(axis=0)
     return np.where(low > 0, np.stack([low, high]), np.nan)
 
 
