@@ -1,0 +1,1 @@
+"""The calibration study. Each part returns Markdown blocks for ``docs/calibration.md``, by name."""

@@ -1,0 +1,48 @@
+"""Run the calibration study, and write its tables and figure into the manual.
+
+python -m benchmarks.calibration [part ...]
+"""
+
+import argparse
+import time
+
+from benchmarks.calibration import (
+    exact_level,
+    figure,
+    many_samples,
+    power,
+    size,
+    skewness,
+    timing,
+    wong_wu,
+)
+from benchmarks.calibration.page import PAGE, filled
+
+PARTS = {
+    "figure": figure.blocks,
+    "size": size.blocks,
+    "power": power.blocks,
+    "exact_level": exact_level.blocks,
+    "wong_wu": wong_wu.blocks,
+    "many_samples": many_samples.blocks,
+    "skewness": skewness.blocks,
+    "timing": timing.blocks,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.calibration")
+    parser.add_argument("part", nargs="*", help=f"any of {', '.join(PARTS)}; the default is all")
+    names = parser.parse_args().part or PARTS
+    if unknown := sorted(set(names) - set(PARTS)):
+        parser.error(f"no part is called {unknown[0]!r}. Choose from {', '.join(PARTS)}.")
+    for name in names:
+        start = time.process_time()
+        blocks = PARTS[name]()
+        PAGE.write_text(filled(PAGE.read_text("utf-8"), blocks), "utf-8")
+        print(f"{name}: {time.process_time() - start:.0f} s of CPU", flush=True)
+    print(f"The results are in {PAGE}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The power of each two-sample test where Welch's has 80%, by quadrature."""
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from benchmarks.calibration.designs import ALPHAS, SIZES, TESTS, rejection
+from benchmarks.calibration.page import level, listed, table
+
+RATIOS = np.array([0.25, 0.5, 1, 2, 4])
+WELCH_POWER = 0.8
+
+
+def welch_differences(nobs, alpha):
+    """Return the difference at which Welch's test has its power, for each ratio of SDs."""
+
+    def surplus(log_difference, ratio):
+        return rejection("Welch", np.exp(log_difference), (ratio, 1), nobs, alpha) - WELCH_POWER
+
+    root = elementwise.find_root(surplus, (-4, 14), args=(RATIOS,), tolerances={"xatol": 1e-6})
+    return np.exp(root.x)
+
+
+def _row(nobs, alpha):
+    differences = welch_differences(nobs, alpha)
+    powers = {name: 100 * rejection(name, differences, (RATIOS, 1), nobs, alpha) for name in TESTS}
+    means = [f"{power.mean():.1f}" for power in powers.values()]
+    return [listed(nobs), *means, "{:.1f}".format(powers["r\\*"].min())]
+
+
+def blocks():
+    tables = []
+    for alpha in ALPHAS:
+        rows = [_row(nobs, alpha) for nobs in SIZES]
+        headers = ["Sizes", *TESTS, "r\\* at worst"]
+        tables += [f"### Power at alpha = {level(alpha)}", table(headers, rows)]
+    return {"power": "\n\n".join(tables)}
