@@ -16,6 +16,7 @@ from bf_stats._numerics.roots import solve_increasing
 from bf_stats._typing import FloatArray, IntArray
 
 _ROUNDING = 1e-12
+_POINT_ERROR = 1e-14
 
 
 class Profile(NamedTuple):
@@ -50,8 +51,7 @@ class Profile(NamedTuple):
 def global_minimum(profile: Profile, low: FloatArray, high: FloatArray) -> FloatArray:
     """Return the best common mean, which lies between ``low`` and ``high``."""
     mean = _search(profile, low, high, np.full(low.shape, np.nan), rival=False)
-    # Where the centres agree to rounding error, the gradient need not change sign.
-    return np.where(np.isnan(mean), low, mean)
+    return np.where(low == high, low, mean)
 
 
 def next_minimum(
@@ -78,10 +78,13 @@ def _search(
     low, high = low[test], high[test]
     basins = []
     while test.size:
-        bound, sample, holds, settled = in_blocks(examine, test, low, high, block=block)
+        bound, point, sample, holds, settled = in_blocks(examine, test, low, high, block=block)
         holds = (holds > 0) & ~((low <= excluded[test]) & (excluded[test] <= high))
         # Any point bounds the global minimum, but only one in another basin bounds a rival.
         np.fmin.at(incumbent, test, np.where(holds, sample, np.inf) if rival else sample)
+        if not rival:
+            leading = sample == incumbent[test]
+            means[test[leading]] = point[leading]
         alive = bound <= incumbent[test] * (1 + _ROUNDING)
         middle = 0.5 * (low + high)
         settled = (settled > 0) | (middle <= low) | (middle >= high)
@@ -99,12 +102,15 @@ def _search(
         least = np.full(means.shape, np.inf)
         np.fmin.at(least, test, value)
         winners = value == least[test]
+        if not rival:
+            # A root is found only to a share of its bracket, which a narrow term can magnify.
+            winners &= value <= incumbent[test] * (1 + _ROUNDING)
         means[test[winners]] = mean[winners]
     return means
 
 
 def _examine(profile: Profile, low: FloatArray, high: FloatArray, rival: bool) -> FloatArray:
-    """Return a lower bound, a value, whether a minimum is bracketed, and whether to stop."""
+    """Return a lower bound, a point, its value, if a minimum is bracketed, and if to stop."""
     centre, width, weight = profile
     left, right = profile.residuals(low), profile.residuals(high)
     nearest = np.square(np.maximum(left, np.minimum(right, 0)))
@@ -112,9 +118,12 @@ def _examine(profile: Profile, low: FloatArray, high: FloatArray, rival: bool) -
     rise = np.maximum((furthest - nearest) / (1 + nearest), 1e-300)
     chord = weight * (np.log1p(rise) / rise) / (1 + nearest)
     pull = chord / (width * width)
-    point = np.clip(_total(pull * centre) / _total(pull), low, high)
+    stiffness = _total(pull)
+    point = np.clip(_total(pull * centre) / stiffness, low, high)
     squares = np.square(profile.residuals(point))
-    bound = _total(weight * np.log1p(nearest) + chord * (squares - nearest))
+    # The point's rounding lifts the quadratic above its floor, enough to rule out a narrow basin.
+    slip = _POINT_ERROR * _total(pull * np.abs(centre)) / stiffness
+    bound = _total(weight * np.log1p(nearest) + chord * (squares - nearest)) - stiffness * slip**2
     sample = _total(weight * np.log1p(squares))
 
     holds = (_total(profile.gradient(left)) < 0) & (_total(profile.gradient(right)) >= 0)
@@ -128,7 +137,7 @@ def _examine(profile: Profile, low: FloatArray, high: FloatArray, rival: bool) -
         gradients = [profile.gradient(z) for z in points]
         settled |= _total(np.minimum.reduce(gradients)) > 0
         settled |= _total(np.maximum.reduce(gradients)) < 0
-    return np.array([bound, sample, holds, settled])
+    return np.array([bound, point, sample, holds, settled])
 
 
 def _finish(profile: Profile, low: FloatArray, high: FloatArray) -> FloatArray:
@@ -149,14 +158,7 @@ def _finish(profile: Profile, low: FloatArray, high: FloatArray) -> FloatArray:
         gradient, left / (left - right), (low, high - low, right - left, *profile), low=0, high=1
     )
     mean = np.clip(low + fraction * (high - low), low, high)
-    value = profile.value(mean)
-    # A basin can be narrower than the spacing of floats, and then its floor is one of the ends.
-    if (high - low <= 4 * np.spacing(np.abs(mean))).any():
-        for end in (low, high):
-            other = profile.value(end)
-            better = other < value * (1 - _ROUNDING)
-            mean, value = np.where(better, end, mean), np.where(better, other, value)
-    return np.array([mean, value])
+    return np.array([mean, profile.value(mean)])
 
 
 def _total(terms: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from bf_stats._methods.comparison import NullFit
 from bf_stats._methods.normal_comparison import NormalComparison
 from bf_stats._methods.normal_samples import NormalSamples
-from bf_stats._methods.omnibus import OmnibusTest, Outcome, Skovgaard
+from bf_stats._methods.omnibus import OmnibusTest, Outcome
 from bf_stats._methods.two_sample import TwoSampleTest
 from bf_stats._typing import Alternative, BoolArray, FloatArray, IntArray
 
@@ -48,9 +48,7 @@ class ManySamples(NamedTuple):
         return self.test.fit(self.samples) if self.fitted else None
 
     def guarded(self, value: FloatArray) -> BoolArray:
-        if isinstance(self.test, Skovgaard) and self.test.monotone:
-            return self.test.spiked(self.samples)
-        return np.zeros(value.shape, dtype=bool)
+        return self.test.guarded(self.samples)
 
     def pairs(self, first: IntArray, second: IntArray) -> NormalComparison:
         """Return the two-sample test of each pair in each test, with the pairs varying slowest."""

@@ -18,6 +18,9 @@ from bf_stats._typing import BoolArray, Correction, FloatArray
 # These stand in for the limits, and keep every square within float64.
 _ENDLESS_NOBS = 1e60
 _LEAST_ERROR = 1e-120
+# Skovgaard's statistic also passes W when one of many means lies apart. That is a spike only where
+# the likelihood has lost this share of its curvature.
+_SPIKE_LOSS = 0.5
 
 
 class Outcome(NamedTuple):
@@ -84,11 +87,15 @@ class Spread(NamedTuple):
         return Profile(self.centres, np.maximum(self.errors, _LEAST_ERROR) * np.sqrt(df), df + 1)
 
     def with_constants(self, statistic: FloatArray) -> FloatArray:
-        """Settle the tests with several constant samples: infinite if those differ, else NaN."""
+        """Settle the tests with several constant samples: infinite if those differ, else NaN.
+
+        Several errors below the least that float64 can weigh give NaN too.
+        """
         constant = self.errors == 0
         differ = (constant & (np.abs(self.centres) > 0)).any(axis=0)
         differ &= ~np.isnan(self.centres).any(axis=0)
-        return np.where(constant.sum(axis=0) > 1, np.where(differ, np.inf, np.nan), statistic)
+        several = (self.errors < _LEAST_ERROR).sum(axis=0) > 1
+        return np.where(several, np.where(differ, np.inf, np.nan), statistic)
 
 
 class OmnibusTest(ABC):
@@ -97,6 +104,10 @@ class OmnibusTest(ABC):
     @abstractmethod
     def evaluate(self, samples: NormalSamples) -> Outcome:
         """Return the statistic and its degrees of freedom."""
+
+    def guarded(self, samples: NormalSamples) -> BoolArray:
+        """Tell where a cap on the statistic changes the answer."""
+        return np.zeros(samples.moments.nobs.shape[1], dtype=bool)
 
     def fit(self, samples: NormalSamples) -> NullFit:
         """Return the fit under the null."""
@@ -184,7 +195,7 @@ class Skovgaard(OmnibusTest):
 
     def evaluate(self, samples: NormalSamples) -> Outcome:
         spread = Spread.of(samples)
-        statistic, adjusted = self._statistics(spread)
+        statistic, adjusted, _ = self._statistics(spread)
         if self.monotone:
             adjusted = np.minimum(adjusted, statistic)
         df = np.full(statistic.shape, float(spread.contrasts))
@@ -192,14 +203,17 @@ class Skovgaard(OmnibusTest):
 
     def fit(self, samples: NormalSamples) -> NullFit:
         fit = super().fit(samples)
-        return fit._replace(ill_conditioned=fit.ill_conditioned | self.spiked(samples))
+        _, adjusted, loss = self._statistics(Spread.of(samples))
+        spiked = (adjusted > fit.lr_statistic) & (loss > _SPIKE_LOSS)
+        return fit._replace(ill_conditioned=fit.ill_conditioned | spiked)
 
-    def spiked(self, samples: NormalSamples) -> BoolArray:
-        """Tell where the adjustment raises the statistic, as it does only near a split."""
-        statistic, adjusted = self._statistics(Spread.of(samples))
-        return adjusted > statistic * (1 + TIE)
+    def guarded(self, samples: NormalSamples) -> BoolArray:
+        spread = Spread.of(samples)
+        statistic, adjusted, _ = self._statistics(spread)
+        return (adjusted > spread.with_constants(statistic) * (1 + TIE)) & self.monotone
 
-    def _statistics(self, spread: Spread) -> tuple[FloatArray, FloatArray]:
+    def _statistics(self, spread: Spread) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return W, the adjusted statistic, and the loss of information at the maximum."""
         profile = spread.profile()
         weight = profile.weight
         squares = profile.residuals(global_minimum(profile, *spread.bracket)) ** 2
@@ -212,15 +226,15 @@ class Skovgaard(OmnibusTest):
         series = squares * squares * (1 / 2 - squares * (1 / 3 - squares / 4))
         wald = np.where(small, series, squares - logs)
         score = np.where(small, series - squares**2 / (1 + squares), squares / (1 + squares) - logs)
+        loss = _information_loss(profile, squares)
         log_gamma = (
             1.5 * logs.sum(axis=0)
-            + 0.5 * np.log1p(-np.minimum(_information_loss(profile, squares), 1 - 1e-16))
+            + 0.5 * np.log1p(-np.minimum(loss, 1 - 1e-16))
             + spread.contrasts / 2 * np.log1p((weight * score).sum(axis=0) / statistic)
             - np.log1p((weight * wald).sum(axis=0) / statistic)
         )
-        return statistic, np.where(
-            statistic == 0, 0.0, statistic * (1 - log_gamma / statistic) ** 2
-        )
+        adjusted = np.where(statistic == 0, 0.0, statistic * (1 - log_gamma / statistic) ** 2)
+        return statistic, adjusted, loss
 
 
 def _information_loss(profile: Profile, squares: FloatArray) -> FloatArray:
