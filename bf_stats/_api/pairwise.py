@@ -1,23 +1,27 @@
 """Tests of every pair of groups, or of each group against a control."""
 
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bf_stats._api.bayes import bf_bayes, checked_bounds
+from bf_stats._api.conservative import bf_exact, bf_fiducial
 from bf_stats._api.docs import with_shared_docs
-from bf_stats._api.frequentist import bf_rstar
+from bf_stats._api.frequentist import bf_lrt, bf_rstar, bf_welch
 from bf_stats._api.inputs import Inputs
 from bf_stats._api.options import CheckedStd, known_stds, per_test
 from bf_stats._numerics.ragged import Ragged
-from bf_stats._results.base import Result, check_confidence_level, check_pairs
-from bf_stats._results.frequentist import FrequentistResult
+from bf_stats._results.base import check_confidence_level, check_pairs
 from bf_stats._results.multiplicity import adjusted_pvalues, check_adjust
 from bf_stats._samples.samples import Layout, Samples
 from bf_stats._typing import IntArray, NanPolicy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TESTS = bf_rstar, bf_lrt, bf_welch, bf_fiducial, bf_exact, bf_bayes
 
 
 @with_shared_docs
@@ -52,13 +56,15 @@ def bf_pairwise(
         labels are numbered from 0.
     adjust : str or None, default: "holm"
         A method of statsmodels' ``multipletests``. With any method the intervals are
-        Bonferroni-simultaneous. None leaves both p-values and intervals as they are.
+        Bonferroni-simultaneous over all of a family's rows. A row with a NaN p-value does not
+        count in the adjustment of the p-values. None leaves p-values and intervals as they are.
     confidence_level : float, default: 0.95
-        Of the intervals.
+        Of the intervals. One minus it is the level that two-stage methods of `adjust` need.
     axis, nan_policy, groups, data, by, order, progress
         As in the tests.
     **test_options
-        Passed to `test`. `known_std` has an entry for each group.
+        Passed to `test`. `known_std` has an entry for each group. `value` and the ends of the
+        prior bounds are one number, or one for each family.
 
     Returns
     -------
@@ -78,44 +84,41 @@ def bf_pairwise(
     """
     check_confidence_level(confidence_level)
     check_adjust(adjust)
-    if not callable(test):
-        raise TypeError(
-            f"test must be one of this package's tests, such as bf_rstar, not {test!r}."
-        )
-    if test_options.get("keepdims"):
-        raise ValueError("keepdims has no meaning in bf_pairwise, which returns a table.")
+    _check_test(test, test_options, adjust)
 
-    known_std = test_options.get("known_std")
     inputs = Inputs(a, b, more, axis, False, nan_policy, 0, groups, data, by, order, progress)
     with np.errstate(all="ignore"):
-        samples = inputs.read(counted=known_std is None)
+        samples = inputs.read(counted=test_options.get("known_std") is None)
     layout = samples.layout
     pairs = _pairs(layout, control)
-    count = pairs.shape[1]
-    if (known := known_stds(known_std, layout)) is not None:
-        test_options["known_std"] = CheckedStd(_by_pair(known, pairs))
-    elif known_std is not None:
-        del test_options["known_std"]
-    if isinstance(test_options.get("dist"), tuple | list):
-        test_options["dist"] = _paired_dist(test_options["dist"], layout, pairs)
-    if "value" in test_options:
-        test_options["value"] = per_test("value", test_options["value"], layout).repeat(count)
-    result = test(_paired(samples, pairs), progress=progress, **test_options)
+    options = _paired_options(test_options, layout, pairs)
+    result = test(_paired(samples, pairs), progress=progress, **options)
+    if test is bf_bayes:
+        return _labelled(result.to_frame(confidence_level), layout, pairs)
 
-    if isinstance(result, FrequentistResult):
-        level = confidence_level if adjust is None else 1 - (1 - confidence_level) / count
-        table = result.to_frame(level)
-        families = result.pvalue.reshape(-1, count)
-        table["pvalue_adjusted"] = adjusted_pvalues(families, adjust, confidence_level).ravel()
-    elif not isinstance(result, Result):
-        raise TypeError(
-            f"test must be one of this package's tests, such as bf_rstar, not {test!r}."
-        )
-    elif adjust not in ("holm", None):
-        raise ValueError(f"adjust={adjust!r} has no meaning with bf_bayes, which has no p-values.")
-    else:
-        table = result.to_frame(confidence_level)
+    count = pairs.shape[1]
+    level = confidence_level if adjust is None else 1 - (1 - confidence_level) / count
+    table = result.to_frame(level)
+    families = result.pvalue.reshape(-1, count)
+    table["pvalue_adjusted"] = adjusted_pvalues(families, adjust, confidence_level).ravel()
     return _labelled(table, layout, pairs)
+
+
+def _check_test(test: Any, options: dict[str, Any], adjust: str | None) -> None:
+    """Refuse a wrapped test too: options bound to it would not follow their groups into pairs."""
+    if not any(test is each for each in _TESTS):
+        names = ", ".join(each.__name__ for each in _TESTS)
+        raise TypeError(
+            f"test must be one of the functions {names}, not {test!r}. Give its options to "
+            "bf_pairwise, as keywords."
+        )
+    for name in options:
+        if name not in inspect.signature(test).parameters:
+            raise TypeError(f"Neither bf_pairwise nor {test.__name__} has the option {name!r}.")
+    if options.get("keepdims"):
+        raise ValueError("keepdims has no meaning in bf_pairwise, which returns a table.")
+    if test is bf_bayes and adjust not in ("holm", None):
+        raise ValueError(f"adjust={adjust!r} has no meaning with bf_bayes, which has no p-values.")
 
 
 def _pairs(layout: Layout, control: Hashable | None) -> IntArray:
@@ -129,6 +132,22 @@ def _pairs(layout: Layout, control: Hashable | None) -> IntArray:
     check_pairs(groups - 1, layout.size)
     reference = position_of(control, layout.labels, "control")
     return np.array([np.delete(np.arange(groups), reference), np.full(groups - 1, reference)])
+
+
+def _paired_options(options: dict[str, Any], layout: Layout, pairs: IntArray) -> dict[str, Any]:
+    """Lay out for each pair the options that are given for each group or for each family."""
+    paired, count = dict(options), pairs.shape[1]
+    if "known_std" in options:
+        known = known_stds(options["known_std"], layout)
+        paired["known_std"] = None if known is None else CheckedStd(_by_pair(known, pairs))
+    if isinstance(options.get("dist"), tuple | list):
+        paired["dist"] = _paired_dist(options["dist"], layout, pairs)
+    if "value" in options:
+        paired["value"] = per_test("value", options["value"], layout).repeat(count)
+    for name in ("mean_bounds", "std_bounds"):
+        if (bounds := checked_bounds(name, options.get(name), layout)) is not None:
+            paired[name] = bounds.repeat(count, axis=1)
+    return paired
 
 
 def _paired_dist(dist: Sequence[Any], layout: Layout, pairs: IntArray) -> list[Any]:
