@@ -1,6 +1,6 @@
 """Coverage, size, power and speed of ``bf_rstar(dist=...)``.
 
-python benchmarks/heavy_tails.py [simulations]
+python -m benchmarks.heavy_tails [simulations]
 """
 
 import platform
@@ -100,7 +100,7 @@ def timings(rng):
         ]
 
 
-def main(simulations=100_000):
+def main(simulations=50_000):
     warnings.simplefilter("ignore", DegenerateDataWarning)
     rng = np.random.default_rng(5)
     print(f"{platform.machine()}, NumPy {np.__version__}, SciPy {scipy.__version__}")

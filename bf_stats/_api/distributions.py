@@ -174,8 +174,11 @@ def _newer_errors(dist: Any, argument: str) -> _Errors:
         return _errors(stats.norm, argument)
     if type(dist) is getattr(stats, "Logistic", None):
         return _errors(stats.logistic, argument)
-    # A negative factor mirrors the shape, so only its size is undone.
-    shift, factor = float(getattr(dist, "loc", 0.0)), abs(float(getattr(dist, "scale", 1.0)))
+    shift, factor = 0.0, 1.0
+    # Other transformations also have a `loc`, but it belongs to the distribution inside them.
+    if type(dist) is type(stats.Normal() + 1.0):
+        # A negative factor mirrors the shape, so only its size is undone.
+        shift, factor = float(dist.loc), abs(float(dist.scale))
     quartiles = (dist.icdf(_QUARTILES) - shift) / factor
     median = shift + factor * quartiles[1]
     if dist.logpdf(median) == np.inf and dist.logpdf(median + 0.5 * factor) == -np.inf:

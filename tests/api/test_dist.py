@@ -110,7 +110,7 @@ def test_equivariance(dist):
         answers(bf_rstar(a + 1e12, b + 1e12, dist=dist, value=-4)), expected, rtol=1e-10
     )
     assert_allclose(bf_rstar(a + 1e12, b, dist=dist, value=1e12 - 4), expected[:2], rtol=1e-10)
-    for scale in 1e200, 1e-200:
+    for scale in 1e200, 1e-200, 1e305, 1e-305:
         scaled = answers(bf_rstar(a * scale, b * scale, dist=dist, value=-4 * scale))
         assert_allclose(scaled / [1, 1, scale, scale, scale], expected, rtol=1e-9)
 
@@ -140,6 +140,13 @@ def test_intervals_and_equivalence_invert_the_test(formula):
     less, greater = (bf_rstar(A, B, alternative=side, **options) for side in ("less", "greater"))
     assert_allclose(less.confidence_interval(), [-np.inf, high])
     assert_allclose(greater.confidence_interval(), [low, np.inf])
+
+
+def test_a_mixture_of_one_keeps_its_shift():
+    # Errors with mean zero compare the fitted means, which SciPy's own fits give.
+    centred = stats.Mixture([newer({"name": "gumbel_r"}) - np.euler_gamma])
+    first, second = (stats.gumbel_r(*stats.gumbel_r.fit(x)).mean() for x in (A, B))
+    assert_allclose(bf_rstar(A, B, dist=centred).estimate, first - second, rtol=1e-7)
 
 
 def test_heavy_ties():

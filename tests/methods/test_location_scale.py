@@ -223,6 +223,17 @@ def test_no_point_of_a_brute_force_grid_beats_the_fits(dist):
         assert_allclose(null.lr_statistic[test], 2 * (sum(peaks) - constrained), atol=1e-8)
 
 
+def test_a_skewed_heavy_tail_can_give_one_sample_two_maxima():
+    # The density has one mode and tails lighter than any power, yet a climb from the median ends
+    # 0.35 below the best point of the brute-force grid.
+    dist, a = stats.johnsonsu(1, 0.6), np.array([0.4049, 0.2481, 0.1579, 0.1491])
+    comparison = compare(a, B, dist)
+    fit = comparison.fit(comparison.estimate)
+    height = stats.johnsonsu.logpdf(a, *dist.args, fit.means[0, 0], fit.stds[0, 0]).sum()
+    assert height >= grid_profile(a, dist, grid_locations(a)).max() - 1e-9
+    assert fit.ill_conditioned[0]
+
+
 def test_two_maxima_are_reported():
     # By symmetry the two maxima tie, and mirror each other about 12.
     fit = compare([1, 2, 3], [21, 22, 23], stats.t(6)).fit(np.zeros(1))

@@ -12,6 +12,7 @@ from bf_stats._methods.location_scale import Gumbel, Logistic, Normal, Student, 
 
 Z = np.linspace(-7, 7, 1401)
 STUDENT = stats.make_distribution(stats.t)
+EXPONENTIAL = stats.make_distribution(stats.expon)
 GUMBEL = stats.make_distribution(stats.gumbel_r)
 
 
@@ -54,6 +55,9 @@ def test_closed_forms_agree_with_a_table_of_scipys_density(dist, family):
         (2 * GUMBEL() + 5, Gumbel(1)),
         (-2 * GUMBEL() + 5, Gumbel(-1)),
         (stats.Mixture([STUDENT(df=4) + 9, STUDENT(df=4) + 9]), Student(4)),
+        # Gumbel's minimum is the log of an exponential, and of the least of two, doubled.
+        (stats.log(EXPONENTIAL()), Gumbel(-1)),
+        (stats.log(stats.order_statistic(2 * EXPONENTIAL(), r=1, n=2)), Gumbel(-1)),
     ],
 )
 def test_only_the_shape_counts_and_it_pickles(dist, family):
@@ -65,6 +69,30 @@ def test_normal_errors_are_recognised_in_any_guise():
     assert all(ErrorModel.from_dist((stats.skewnorm(0), dist)).is_normal for dist in guises)
     assert not ErrorModel.from_dist((stats.norm, stats.t(1e6))).is_normal
     assert not ErrorModel.from_dist(stats.skewnorm(0.01)).is_normal
+
+
+def test_a_shift_inside_another_transformation_is_part_of_the_shape():
+    shifted, built_in = (stats.log(abs(x)) for x in (stats.Normal() + 3, stats.Normal(mu=3)))
+    z = np.linspace(-2, 2, 41)
+    for dist in shifted, built_in:
+        value = error_families(dist)[0].derivatives(z)[0]
+        expected = stats.foldnorm(3).logpdf(np.exp(z)) + z
+        assert_allclose(value - value[0], expected - expected[0], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("dist", "rugged"),
+    [
+        (stats.skewnorm(4), False),
+        (stats.gennorm(4), False),
+        # Kent and Tyler: Student's maximum is unique from one degree of freedom.
+        (STUDENT(df=3), False),
+        (STUDENT(df=0.9), True),
+        (stats.johnsonsu(1, 0.6), True),
+    ],
+)
+def test_only_densities_with_a_single_maximum_get_the_short_search(dist, rugged):
+    assert error_families(dist)[0].outline.rugged == rugged
 
 
 def test_a_subclass_keeps_its_own_density():

@@ -20,7 +20,9 @@ from bf_stats._typing import BoolArray, FloatArray, Formula, IntArray
 Probe = Callable[[FloatArray, IntArray], FloatArray]
 _POSITION, _EXCESS, _ROOT, _SHARE = range(4)
 
-_FARTHEST = 690.0
+# The search ends short of overflow: at this many standard errors, or this far in the data's units.
+_MAX_ERRORS = 1e300
+_MAX_DEPARTURE = 1.7e308
 _TOLERANCE = 1e-11
 _STRIDE = 0.3
 _MAX_STRIDES = 400
@@ -36,7 +38,7 @@ def outermost_departures(
     It is NaN where a fit on the way failed, and infinite where every finite value is accepted.
     """
     unit = side * pair.standard_error
-    farthest = _FARTHEST - np.log(np.maximum(np.abs(unit), 1.0))
+    farthest = np.arcsinh(np.minimum(_MAX_ERRORS, _MAX_DEPARTURE / np.abs(unit)))
 
     def probe(position: FloatArray, test: IntArray) -> FloatArray:
         found = roots(pair.take(test), unit[test] * np.sinh(position), guard)

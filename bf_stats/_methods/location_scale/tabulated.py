@@ -36,6 +36,8 @@ _UNDERFLOW_DEPTH = 500.0
 # No maximum puts a value this deep, short of a billion values.
 _MAX_DEPTH = 1e9
 _BEYOND = np.array([-0.01, 0.01])
+# Covers the relative error of the table's derivatives.
+_SLACK = 1e-6
 
 
 class RoughDensityError(ValueError):
@@ -202,19 +204,45 @@ def _with_shape(table: Tabulated) -> Tabulated:
     steps = np.arange(8 * (table.borders.size - 1) + 1) / 8
     t = np.interp(steps, np.arange(table.borders.size), table.borders)
     z = outline.centre + outline.width * np.sinh(t)
-    value, first, second = table.derivatives(z)
-
-    # A log-concave density gives a single maximum. So, in practice, does one shaped like Student's
-    # with a degree of freedom or more, where an error's pull on the scale grows with its size.
-    offset = z - z[np.argmax(value)]
-    pull = -offset * first
-    slack = 1e-6 * (1 + np.abs(pull))
-    log_concave = np.all(second * (outline.width**2 + offset**2) <= slack)
-    student_like = np.all(pull - offset**2 * second >= -slack) and min(pull[[0, -1]]) > 2 - 1e-6
+    _, first, second = table.derivatives(z)
     decay = -(z * first)[[0, -1]]
     return replace(
         table,
         outline=outline._replace(
-            decay=(float(decay[0]), float(decay[1])), rugged=not (log_concave or student_like)
+            decay=(float(decay[0]), float(decay[1])),
+            rugged=not _has_single_maximum(z, first, second, outline),
         ),
     )
+
+
+def _has_single_maximum(
+    z: FloatArray, first: FloatArray, second: FloatArray, outline: Outline
+) -> bool:
+    """Tell whether every sample's likelihood has one maximum, with its location free or fixed.
+
+    The scores sum to zero at a stationary point, so any multiple of them may be added to each
+    value's information. If some multiple makes that positive at every error, all stationary points
+    are maxima, and there is room for only one. Such a multiple exists for a log-concave density,
+    and for Student's with a degree of freedom or more.
+    """
+    relaxations = np.linspace(-1, 0, 11)[:, None]
+
+    def scale_information(offset: FloatArray) -> FloatArray:
+        pull = -offset * first
+        information = pull - offset**2 * second + relaxations * (pull - 1)
+        padded: FloatArray = information + _SLACK * (1 + np.abs(pull))
+        return padded
+
+    if not (scale_information(z) >= 0).all(axis=1).any():
+        return False
+    offset = z - outline.centre
+    pull = -offset * first
+    scale = scale_information(offset)
+    # The location is measured in a unit that grows with the error, so that all terms are alike.
+    square = outline.width**2 + offset**2
+    for bend in np.append(0.0, 2.0 ** np.arange(-8, 0.1, 0.5)) / outline.width**2:
+        location = square * (bend * (pull - 1) - second) + _SLACK * (1 + np.abs(pull))
+        definite = (scale >= 0) & (location * scale >= square * (offset * second) ** 2)
+        if ((location >= 0) & definite).all(axis=1).any():
+            return True
+    return False
