@@ -17,6 +17,7 @@ _LATEX = str.maketrans(
     }
 )
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_LIGATURE = re.compile("-(?=-)|[!?`](?=`)|'(?=')|,(?=,)")
 _NUMBER = re.compile(r"-(inf|\d+\.?\d*(e[+-]\d+)?)")
 
 
@@ -27,7 +28,7 @@ def one_line(text: str) -> str:
 
 def latex(text: str) -> str:
     """Escape text for LaTeX."""
-    return text.translate(_LATEX).replace("--", "-{}-")
+    return _LIGATURE.sub(r"\g<0>{}", text.translate(_LATEX))
 
 
 def spreadsheet(text: str) -> str:

@@ -1,11 +1,15 @@
-"""The parts of a summary that frequentist and Bayesian results share."""
+"""The names, tables and notes that several summaries and plots share."""
 
 from typing import SupportsInt
 
 import numpy as np
 
+from bf_stats._methods.many_samples import ManySamples
+from bf_stats._methods.normal_comparison import NormalComparison
+from bf_stats._methods.two_sample import TwoSampleTest
 from bf_stats._report import formats
 from bf_stats._report.summary import Table, head_and_tail, with_gap
+from bf_stats._results.analysis import Analysis
 from bf_stats._results.base import Batch
 from bf_stats._samples.samples import Layout
 from bf_stats._status import Status
@@ -23,11 +27,33 @@ _CAUSES = {
     ),
     Status.UNDEFINED: "the method is undefined for these data, so there is no answer.",
 }
+_POOLED_CAUSES = _CAUSES | {
+    Status.ZERO_VARIANCE: (
+        "a sample is constant (zero variance), which speaks against the equal variances that the "
+        "test assumes."
+    )
+}
 
 
 def contrast(layout: Layout, first: SupportsInt = 0, second: SupportsInt = 1) -> str:
     """Name a difference."""
     return f"{layout.name(int(first))} − {layout.name(int(second))}"
+
+
+def fitted_parameter(analysis: Analysis) -> str:
+    """Name what the first sample's fitted value is, under the null hypothesis."""
+    parameter = analysis.naming.parameter
+    if analysis.value.any():
+        return f"{parameter} of {analysis.layout.name(0)}"
+    return f"common {parameter}"
+
+
+def uses(analysis: Analysis, kind: type[TwoSampleTest]) -> bool:
+    """Tell whether the analysis is this test, or its form for more samples."""
+    engine = analysis.engine
+    if isinstance(engine, ManySamples):
+        return type(engine.pair_test) is kind
+    return isinstance(engine, NormalComparison) and type(engine.test) is kind
 
 
 def row_names(layout: Layout, tests: IntArray) -> list[str]:
@@ -65,13 +91,13 @@ def samples_table(batch: Batch, tests: IntArray) -> Table:
     return Table(with_gap(rows, tests.size, layout.size), [*stubs, "n", "mean", "SD"], len(stubs))
 
 
-def status_notes(batch: Batch) -> list[str]:
-    """Explain each status other than "ok" that occurs."""
+def status_notes(batch: Batch, pooled: bool = False) -> list[str]:
+    """Explain each status other than "ok" that occurs. A ``pooled`` test has one variance."""
     counts = np.bincount(batch.status, minlength=len(Status))
     return [
         f"In {counts[status]} of {batch.status.size} tests, {cause}"
         if batch.layout.shape
         else cause[0].upper() + cause[1:]
-        for status, cause in _CAUSES.items()
+        for status, cause in (_POOLED_CAUSES if pooled else _CAUSES).items()
         if counts[status]
     ]

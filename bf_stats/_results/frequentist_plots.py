@@ -7,11 +7,12 @@ import numpy as np
 from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_comparison import NormalComparison
 from bf_stats._methods.welch import Student
+from bf_stats._numerics.blocks import CACHE_BLOCK, in_blocks
 from bf_stats._report import plots
 from bf_stats._report.formats import percent
 from bf_stats._results.analysis import Analysis
 from bf_stats._results.base import check_confidence_level
-from bf_stats._results.description import contrast, row_names
+from bf_stats._results.description import contrast, fitted_parameter, row_names, uses
 from bf_stats._typing import FloatArray, check_choice
 
 if TYPE_CHECKING:
@@ -21,12 +22,14 @@ _POINTS = 401
 _MOST_ROWS = 100_000
 
 
+@np.errstate(all="ignore")
 def plot(
     analysis: Analysis, ax: "Axes | None", kind: str | None, level: float, label: str | None
 ) -> "Axes":
     """Draw the kind of plot that was asked for, or the one that suits the result."""
     check_confidence_level(level)
     lone = analysis.layout.size == 1
+    label = None if label is None else str(label)
     if kind is None:
         kind = "significance" if lone and len(analysis.layout.labels) == 2 else "forest"
     check_choice("kind", kind, Literal["significance", "forest", "profile"])
@@ -37,11 +40,19 @@ def plot(
     if not analysis.usable[0] or ((analysis.moments.std == 0).all() and analysis.known is None):
         raise ValueError(f"There is no curve to draw: the status is '{analysis.status_text()[0]}'.")
     flat = analysis.take(np.zeros(1, dtype=np.intp))
-    label = analysis.naming.title if label is None else str(label)
-    return _profile(flat, ax, label) if kind == "profile" else _significance(flat, ax, level, label)
+    if kind == "significance":
+        return _significance(flat, ax, level, analysis.naming.title if label is None else label)
+    if level != 0.95:
+        raise ValueError(f"confidence_level={level} has no meaning with kind='profile'.")
+    return _profile(flat, ax, label)
 
 
 def _significance(analysis: Analysis, ax: "Axes | None", level: float, label: str) -> "Axes":
+    if len(analysis.layout.labels) > 2:
+        raise ValueError(
+            f"kind='significance' needs two samples, but there are {len(analysis.layout.labels)}. "
+            "Use kind='forest', or `order` to pick two groups."
+        )
     ends = np.concatenate(analysis.interval(level))
     estimate = analysis.attribute("estimate")
     distances = np.abs(ends - estimate)
@@ -91,11 +102,11 @@ def _forest(analysis: Analysis, ax: "Axes | None", level: float, label: str | No
     return ax
 
 
-def _profile(analysis: Analysis, ax: "Axes | None", label: str) -> "Axes":
+def _profile(analysis: Analysis, ax: "Axes | None", label: str | None) -> "Axes":
     engine, fit = analysis.engine, analysis.fit()
     if fit is None or not isinstance(engine, NormalComparison | ManySamples):
         raise ValueError('kind="profile" needs bf_lrt or bf_rstar, with normal errors.')
-    if isinstance(engine.pair_test if isinstance(engine, ManySamples) else engine.test, Student):
+    if uses(analysis, Student):
         raise ValueError('kind="profile" has no meaning with equal_var=True, which has one mode.')
     samples = engine.samples
     if not samples.errors.all():
@@ -103,20 +114,24 @@ def _profile(analysis: Analysis, ax: "Axes | None", label: str) -> "Axes":
 
     centres = samples.moments.mean
     centres[1] += analysis.value
-    errors = samples.errors
     modes = np.concatenate([fit.means[0], fit.alternative_mean])
     modes = modes[~np.isnan(modes)]
-    low, high = (centres - 3 * errors).min(), (centres + 3 * errors).max()
-    # A mode can be much narrower than the range, so it gets points of its own.
-    close = modes[:, None] + errors.min() * np.sinh(np.linspace(-5, 5, 41))
-    means = np.unique(np.clip([*np.linspace(low, high, _POINTS), *close.ravel()], low, high))
+    # Every mode lies between the means. One can be much narrower than their range, so the best two
+    # get points of their own, and any other that narrow is at a precise sample's mean.
+    least = samples.errors.min()
+    margin = max(0.15 * np.ptp(centres), 3 * least)
+    low, high = centres.min() - margin, centres.max() + margin
+    close = modes[:, None] + least * np.sinh(np.linspace(-5, 5, 41))
+    precise = centres[samples.errors.argsort(axis=0)[:_POINTS], 0]
+    means = np.concatenate([np.linspace(low, high, _POINTS), close.ravel(), precise.ravel()])
+    means = np.unique(means.clip(low, high))
 
     def log_likelihood(at: FloatArray) -> FloatArray:
-        with np.errstate(all="ignore"):
-            return -samples.lr_statistic(centres - at) / 2
+        block = max(CACHE_BLOCK // len(centres), 1)
+        return in_blocks(lambda part: samples.lr_statistic(centres - part) / -2, at, block=block)
 
     ax = plots.axes_or_new(ax)
     plots.draw_profile(ax, means, log_likelihood(means), modes, log_likelihood(modes), label)
-    subject = f"mean of {analysis.layout.name(0)}" if analysis.value.any() else "common mean"
-    plots.label_axes(ax, f"{subject} under the null hypothesis", "log likelihood ratio")
+    subject = f"{fitted_parameter(analysis)} under the null hypothesis"
+    plots.label_axes(ax, subject, "log likelihood ratio")
     return ax

@@ -9,21 +9,28 @@ from bf_stats._methods.location_scale import LocationScaleComparison
 from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_comparison import NormalComparison
 from bf_stats._methods.omnibus import WelchAnova
-from bf_stats._methods.welch import Welch
+from bf_stats._methods.welch import Student, Welch
 from bf_stats._report.formats import from_log, number, percent
 from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
-from bf_stats._results.analysis import Analysis
+from bf_stats._results.analysis import Analysis, Naming
 from bf_stats._results.base import check_confidence_level
 from bf_stats._results.description import (
     contrast,
+    fitted_parameter,
     key_name,
     row_names,
     samples_table,
     status_notes,
+    uses,
 )
 from bf_stats._typing import FloatArray
 
 _RELATIONS = {"two-sided": "is not", "less": "is less than", "greater": "is greater than"}
+_GUARDED_FAULTS: dict[type, str] = {
+    NormalComparison: "would call these data more significant than data with a larger gap",
+    LocationScaleComparison: "is unstable for these data, as their likelihood is nearly flat",
+    ManySamples: "would call these data more significant than the plain likelihood ratio does",
+}
 _MOST_PAIRED_GROUPS = 8
 
 
@@ -32,7 +39,7 @@ def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
     check_confidence_level(confidence_level)
     layout = whole.layout
     tests = head_and_tail(layout.size)
-    tables, notes = [_hypotheses(whole)], status_notes(whole)
+    tables, notes = [_hypotheses(whole)], status_notes(whole, uses(whole, Student))
     if not tests.size:
         return Summary(whole.naming.title, tables, ["The batch is empty."])
 
@@ -44,7 +51,8 @@ def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
     if names is not None:
         if len(layout.labels) == 2:
             columns = _contrast_columns(shown, confidence_level) | columns
-        columns["Welch p-value"] = _pvalues(_welch(shown))
+        if (welch := _welch(shown)) is not None:
+            columns[f"{welch.naming.title} p-value"] = _pvalues(welch)
         columns["status"] = shown.status_text().tolist()
         rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
         tables.append(Table(with_gap(rows, tests.size, layout.size), [key_name(layout), *columns]))
@@ -54,8 +62,10 @@ def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
             notes.append("bf_pairwise tabulates the differences between pairs of groups.")
     if tests.size < layout.size:
         notes.append(f"{tests.size} of {layout.size} tests are shown. to_frame() has them all.")
+        if shown.fit() is not None:
+            notes.append("Only the tests shown were checked for a second mode. `fit` has them all.")
     return Summary(
-        whole.naming.title, tables, _fit_notes(shown, names) + notes + _option_notes(shown)
+        whole.naming.title, tables, _fit_notes(shown, names) + notes + _option_notes(whole)
     )
 
 
@@ -74,8 +84,10 @@ def _hypotheses(analysis: Analysis) -> Table:
     return Table([*rows, ["Null hypothesis:", null], ["Alternative:", alternative]], stubs=2)
 
 
-def _welch(analysis: Analysis) -> Analysis:
-    """Put the same question to Welch's test."""
+def _welch(analysis: Analysis) -> Analysis | None:
+    """Put the same question to Welch's test, unless that is the analysis itself."""
+    if uses(analysis, Welch) and not analysis.resampling:
+        return None
     samples = analysis.normal_samples()
     paired = len(analysis.layout.labels) == 2
     engine = (
@@ -83,7 +95,8 @@ def _welch(analysis: Analysis) -> Analysis:
         if paired
         else ManySamples(WelchAnova(), Welch(), samples)
     )
-    naming = analysis.naming._replace(statistic="t" if paired else "F")
+    title = "Maity-Sherman" if paired and analysis.known is not None else "Welch"
+    naming = Naming(title, "t" if paired else "F")
     return replace(analysis, engine=engine, naming=naming, resampling=None)
 
 
@@ -119,39 +132,45 @@ def _contrast_columns(analysis: Analysis, level: float) -> dict[str, list[str]]:
 
 def _lone_tables(analysis: Analysis, columns: dict[str, list[str]], level: float) -> list[Table]:
     """Tabulate one test: its contrasts, and then its verdict above Welch's."""
-    layout, welch = analysis.layout, _welch(analysis)
-    answers = welch.ask(lambda part, value: part.evaluate(value, welch.alternative))
-    verdicts = []
-    for name, each, found in (
-        ("this test", analysis, columns),
-        ("Welch, for comparison", welch, _test_columns(welch, *answers)),
-    ):
-        statistic, df, pvalue = (cells[0] for cells in found.values())
-        verdicts.append([name, f"{each.naming.statistic} = {statistic}", df, pvalue])
+    verdicts = [_verdict("this test", analysis, columns)]
     headers = ["", "statistic", "df", "p-value"]
+    if (welch := _welch(analysis)) is not None:
+        answers = welch.ask(lambda part, value: part.evaluate(value, analysis.alternative))
+        name = f"{welch.naming.title}, for comparison"
+        verdicts.append(_verdict(name, welch, _test_columns(welch, *answers)))
 
-    if not isinstance(analysis.engine, ManySamples):
-        own, other = _contrast_columns(analysis, level), _contrast_columns(welch, level)
-        error = number(analysis.attribute("standard_error")[0])
-        estimate, *rest = (cells[0] for cells in own.values())
+    if isinstance(analysis.engine, ManySamples):
+        if len(analysis.layout.labels) > _MOST_PAIRED_GROUPS:
+            return [Table(verdicts, headers)]
+        return [_pairs_table(analysis, analysis.engine, level), Table(verdicts, headers)]
+
+    own = _contrast_columns(analysis, level)
+    estimate, *rest = (cells[0] for cells in own.values())
+    row = [contrast(analysis.layout), estimate, number(analysis.attribute("standard_error")[0])]
+    contrasts = Table([row + rest], ["contrast", "estimate", "std. error", *list(own)[1:]])
+    if welch is not None:
         ends = list(own)[1:3]
-        for row, found in zip(verdicts, (own, other), strict=True):
-            row += [found[end][0] for end in ends]
-        row = [contrast(layout), estimate, error, *rest]
-        contrasts = Table([row], ["contrast", "estimate", "std. error", *list(own)[1:]])
-        return [contrasts, Table(verdicts, headers + ends)]
+        headers += ends
+        for verdict, found in zip(verdicts, (own, _contrast_columns(welch, level)), strict=True):
+            verdict += [found[end][0] for end in ends]
+    return [contrasts, Table(verdicts, headers)]
 
-    if len(layout.labels) > _MOST_PAIRED_GROUPS:
-        return [Table(verdicts, headers)]
-    first, second = np.triu_indices(len(layout.labels), 1)
+
+def _verdict(name: str, analysis: Analysis, columns: dict[str, list[str]]) -> list[str]:
+    statistic, df, pvalue = (cells[0] for cells in columns.values())
+    return [name, f"{analysis.naming.statistic} = {statistic}", df, pvalue]
+
+
+def _pairs_table(analysis: Analysis, engine: ManySamples, level: float) -> Table:
+    first, second = np.triu_indices(len(analysis.layout.labels), 1)
     low, high = (end[first, second, 0] for end in analysis.pair_intervals(level))
     with np.errstate(all="ignore"):
-        pairs = analysis.engine.pairs(first, second)
-        found = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
-        found["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
-    names = [contrast(layout, *pair) for pair in zip(first, second, strict=True)]
-    rows = [list(row) for row in zip(names, *found.values(), strict=True)]
-    return [Table(rows, ["contrast (simultaneous)", *found]), Table(verdicts, headers)]
+        pairs = engine.pairs(first, second)
+        columns = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
+        columns["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
+    names = [contrast(analysis.layout, *pair) for pair in zip(first, second, strict=True)]
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return Table(rows, ["contrast (simultaneous)", *columns])
 
 
 def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
@@ -162,11 +181,7 @@ def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
             return [text[0].upper() + text[1:]]
         return [f"For {'; '.join(names[test] for test in np.flatnonzero(where))}: {text}"]
 
-    fault = (
-        "is unstable for these data, as their likelihood is nearly flat"
-        if isinstance(analysis.engine, LocationScaleComparison)
-        else "would call these data more significant than data with a larger gap"
-    )
+    fault = _GUARDED_FAULTS[type(analysis.engine)]
     notes = note(
         analysis.ask(lambda part, value: [part.guarded(value)])[0],
         f"the monotone guard is active. The published formula {fault}, so the more cautious "
@@ -180,7 +195,7 @@ def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
     if names is None:
         gap = abs(fit.means[0, 0] - fit.alternative_mean[0])
         place = (
-            f", which puts the {analysis.naming.parameter} of {analysis.layout.name(0)} at "
+            f", which puts the {fitted_parameter(analysis)} at "
             f"{number(fit.alternative_mean[0], gap)} instead of {number(fit.means[0, 0], gap)}"
         )
     second = f"under the null hypothesis the likelihood has a second mode{place}."
@@ -198,11 +213,15 @@ def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
 def _option_notes(analysis: Analysis) -> list[str]:
     notes = []
     if analysis.known is not None:
-        for sample in head_and_tail(len(analysis.known)):
+        known = np.flatnonzero(~np.isnan(analysis.known).all(axis=1))
+        listed = []
+        for sample in known[:_MOST_PAIRED_GROUPS]:
             stds = np.unique(analysis.known[sample])
-            if not np.isnan(stds).all():
-                amount = f", and is {number(stds[0], 0)}" if stds.size == 1 else ""
-                notes.append(f"The SD of {analysis.layout.name(sample)} is known{amount}.")
+            amount = number(stds[0], 0) if stds.size == 1 else "each test's own"
+            listed.append(f"{analysis.layout.name(sample)} ({amount})")
+        if known.size > len(listed):
+            listed.append(f"{known.size - len(listed)} more")
+        notes.append(f"A known SD takes the place of the observed one for {', '.join(listed)}.")
     if isinstance(analysis.engine, LocationScaleComparison):
         notes.append(
             "The estimate is the difference in fitted locations. The means, SDs, Hedges' g and "
