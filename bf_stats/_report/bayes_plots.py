@@ -43,13 +43,15 @@ def draw_probabilities(
     priors: FloatArray,
 ) -> "Axes":
     """Draw a labelled bar for each hypothesis, from the top down, and mark its prior."""
-    ax = axes_or_new(ax, height=2.8)
+    labels = [wrapped(name, 36) for name in names]
+    lines = max(label.count("\n") + 1 for label in labels)
+    ax = axes_or_new(ax, height=2 + 0.8 * lines)
     rows = np.arange(len(names))
     ax.barh(rows, probabilities, height=0.6)
     ax.vlines(priors, rows - 0.4, rows + 0.4, colors="0.2", linewidth=1)
     for row, text in zip(rows, texts, strict=True):
         ax.text(1.02, float(row), text, verticalalignment="center", **AS_TYPED)
-    ax.set_yticks(rows, [wrapped(name, 36) for name in names], **AS_TYPED)
+    ax.set_yticks(rows, labels, **AS_TYPED)
     ax.set_xlim(0, 1)
     ax.set_ylim(len(names) - 0.4, -0.6)
     label_axes(ax, "posterior probability (line: prior)")

@@ -1,7 +1,10 @@
 """What a Bayesian result draws."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -59,6 +62,15 @@ def test_long_labels_and_dollars_draw_as_typed(ax, kind):
         assert not text.get_parse_math()
         assert labels[0] in " ".join(text.get_text().split())
         assert all(ax.figure.bbox.contains(*point) for point in text.get_window_extent().corners())
+
+
+def test_long_names_of_hypotheses_do_not_overlap():
+    groups = np.repeat(["first " * 12, "second " * 12], 3)
+    ax = bf_bayes([1, 2, 4, 3, 9, 20], groups=groups, alternative="less").plot(kind="probabilities")
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    pyplot.close(ax.figure)
+    assert all(upper.y0 > lower.y1 for upper, lower in pairwise(boxes))
 
 
 def test_plots_that_do_not_fit_the_result_are_refused(ax):
