@@ -201,7 +201,7 @@ def _fit_notes(analysis: Analysis, names: list[str] | None) -> list[str]:
     second = f"under the null hypothesis the likelihood has a second mode{place}."
     return [
         *notes,
-        *note(rival & fit.unique, f"{second} The test uses the higher one."),
+        *note(rival & fit.unique, f"{second} The test uses the more likely one."),
         *note(rival & ~fit.unique, f"{second} The two modes are equally high."),
         *note(
             fit.ill_conditioned & ~rival,
