@@ -12,8 +12,8 @@ def table(headers, rows):
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def listed(values):
-    return ", ".join(f"{value:g}" for value in values)
+def listed(whole_numbers):
+    return ", ".join(f"{value:.0f}" for value in whole_numbers)
 
 
 def level(alpha):
