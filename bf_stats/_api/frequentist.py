@@ -63,7 +63,8 @@ def bf_rstar(
     monotone : bool, default: True
         The published formula has a spike, where a smaller gap is more significant than a larger
         one. True reports the least significant answer over all gaps at least as large as the
-        observed one. False gives the bare formula. With `dist`, True only damps the spikes, so
+        observed one. False gives the bare formula. With `dist` True only damps the spikes, and
+        with three or more samples it only caps the statistic at the likelihood ratio, so there
         the p-value can still rise a little as the gap grows.
     dist : SciPy distribution or a pair of them, optional
         The shape of the errors, such as ``scipy.stats.t(6)``; the default is normal. It must have

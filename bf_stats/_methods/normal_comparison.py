@@ -9,6 +9,7 @@ from bf_stats._methods.constrained_pair import Terms, solve, squared_departure
 from bf_stats._methods.normal_samples import NormalSamples
 from bf_stats._methods.two_sample import Design, TwoSampleTest
 from bf_stats._methods.welch import Student
+from bf_stats._numerics.blocks import CACHE_BLOCK, block_slices, gather_blocks
 from bf_stats._typing import Alternative, BoolArray, FloatArray, IntArray
 
 
@@ -133,12 +134,22 @@ class NormalComparison(NamedTuple):
 
     def _departure(self, value: FloatArray) -> tuple[FloatArray, Design, IntArray]:
         """Return the departure and design, and where an infinite departure was replaced by ±1."""
-        error, design = self._standardised()
-        departure = self.samples.departure(value) / error
+        if value.size <= CACHE_BLOCK:
+            departure, *parts = self._scaled(value)
+        else:
+            departure, *parts = gather_blocks(
+                lambda part: self.take(part)._scaled(value[part]),
+                value.size,
+                block_slices(value.size, CACHE_BLOCK),
+            )
         endless = np.isinf(departure).nonzero()[0]
         if endless.size:
             departure[endless] = np.sign(departure[endless])
-        return departure, design, endless
+        return departure, Design(*parts), endless
+
+    def _scaled(self, value: FloatArray) -> tuple[FloatArray, ...]:
+        error, design = self._standardised()
+        return self.samples.departure(value) / error, *design
 
 
 def _on_side(departure: FloatArray, alternative: Alternative) -> BoolArray:

@@ -3,6 +3,7 @@
 Values may be of any real dtype, and memory-mapped: only a tile is ever converted to float64.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -26,21 +27,41 @@ _TINY = 1e-280
 
 
 def row_moments(
-    values: NDArray[Any], masked: BoolArray | None, omit: bool, track: Tracker = iter
+    values: NDArray[Any],
+    masked: BoolArray | None,
+    omit: bool,
+    track: Tracker = iter,
+    out: Moments | None = None,
 ) -> Moments:
-    """Reduce each row of a matrix, leaving out masked values and, if ``omit``, NaN."""
-    rows = len(values)
-    if values.size == 0:
-        return Moments.empty(rows)
-    if values.size <= _TILE:
-        return _tile_moments(values, masked, omit)
-    moments = Moments.empty(rows)
-    for down, across in track(_tiles(values, _TILE)):
+    """Reduce each row of a matrix, leaving out masked values and, if ``omit``, NaN.
+
+    ``out``, if given, holds empty samples and receives the answer.
+    """
+    moments = Moments.empty(len(values)) if out is None else out
+    for down, across in track(_tiles(values, _TILE) if values.size else ()):
         tile = _tile_moments(
             values[down, across], None if masked is None else masked[down, across], omit
         )
         moments.put(down, moments.take(down).merged(tile) if across.start else tile)
     return moments
+
+
+def list_moments(samples: list[list[float]], omit: bool) -> Moments:
+    """Reduce short lists to one test, of shape ``(samples, 1)``, without a NumPy call for each."""
+    fields: list[tuple[float, ...]] = []
+    for values in samples:
+        count = len(values)
+        origin = values[0] if count else math.nan
+        residuals = [value - origin for value in values]
+        offset = sum(residuals) / (count or 1)
+        std = math.dist(residuals, [offset] * count) / math.sqrt(max(count - 1, 1))
+        fields.append((count, origin, offset, std))
+        if not math.isfinite(origin + offset + std):
+            codes = np.repeat(np.arange(len(samples)), [len(each) for each in samples])
+            flat = np.concatenate(samples)[None]
+            return cell_moments(flat, None, codes, len(samples), omit).map(np.transpose)
+    table = np.array(fields).T[..., None].copy()
+    return Moments(table[0], table[1], table[2], table[3], np.zeros((len(samples), 1), np.int8))
 
 
 def cell_moments(

@@ -183,9 +183,9 @@ class FrequentistResult(Result[Analysis], _Fields):
             likelihood under the null, which shows any second mode. The default is the curve for
             one test of two samples, and otherwise the forest plot.
         confidence_level : float, default: 0.95
-            Of the intervals.
+            Of the intervals. The profile has none.
         label : str, optional
-            For the legend. The default is the test's name.
+            For the legend. A significance curve's default is the test's name.
 
         Returns
         -------

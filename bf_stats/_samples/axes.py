@@ -2,8 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from numpy.exceptions import AxisError
@@ -14,8 +13,8 @@ from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.ragged import Ragged
 from bf_stats._numerics.reduction import row_moments
 from bf_stats._samples.engines.dask_arrays import lazy_moments
-from bf_stats._samples.numbers import Numbers, to_numbers
-from bf_stats._samples.samples import Axes, Reading
+from bf_stats._samples.numbers import Numbers
+from bf_stats._samples.samples import Axes, Reading, refuse_raw
 from bf_stats._status import Status
 from bf_stats._typing import BoolArray
 
@@ -29,7 +28,40 @@ class Reduced(NamedTuple):
     moments: Moments
     shape: tuple[int, ...]
     axes: Axes
-    raw: Callable[[], Ragged] | None = None
+
+    def reduce(self, out: Moments, reading: Reading) -> None:
+        """Copy the moments into ``out``."""
+        out.put(..., self.moments)
+
+    def raw(self, option: str) -> Ragged:
+        """Raise, since the values are gone."""
+        refuse_raw(option, "SampleStats")
+
+
+class Unreduced(NamedTuple):
+    """One sample's values, with the observations after the axes of its own batch."""
+
+    array: Numbers
+    shape: tuple[int, ...]
+    axes: Axes
+
+    @property
+    def _matrix_shape(self) -> tuple[int, int]:
+        return math.prod(self.shape), math.prod(self.array.values.shape[len(self.shape) :])
+
+    def reduce(self, out: Moments, reading: Reading) -> None:
+        """Write the moments into ``out``, which is flat."""
+        values, masked, _ = self.array
+        if self.array.lazy:
+            out.put(..., lazy_moments(values.reshape(self._matrix_shape), reading.omit))
+        else:
+            _reduce_slabs(values, masked, len(self.shape), reading, out)
+
+    def raw(self, option: str) -> Ragged:
+        """Return a copy of the values, a row for each test."""
+        if self.array.lazy:
+            refuse_raw(option, "a Dask array")
+        return Ragged.from_padded(self.array.filled().reshape(self._matrix_shape))
 
 
 def observation_axes(axis: Any, ndim: int) -> tuple[int, ...]:
@@ -51,17 +83,20 @@ def observation_axes(axis: Any, ndim: int) -> tuple[int, ...]:
     return tuple(ordered)
 
 
-def reduce_arrays(
-    sources: Sequence[Any], names: Sequence[str], reading: Reading
-) -> tuple[list[Reduced], tuple[int, ...]]:
-    """Reduce each array; also return the axes that were reduced, for ``keepdims``."""
-    arrays = [to_numbers(source, name) for source, name in zip(sources, names, strict=True)]
+def along_axis(arrays: Sequence[Numbers], axis: Any) -> tuple[list[Unreduced], tuple[int, ...]]:
+    """Tell each array's batch from its observations; also return their axes, for ``keepdims``."""
     ndim = max(1, *[array.values.ndim for array in arrays])
-    along = observation_axes(reading.axis, ndim)
-    reduced = [_reduce(array, ndim, along, reading) for array in arrays]
-    for sample, name in zip(reduced, names, strict=True):
-        refuse_missing(sample.moments, name, reading)
-    return reduced, along
+    along = observation_axes(axis, ndim)
+    kept = ndim - len(along)
+    moved = [observations_last(array, ndim, along) for array in arrays]
+    return [Unreduced(each, each.values.shape[:kept], each.axes[:kept]) for each in moved], along
+
+
+def moments_of(sample: Reduced | Unreduced, reading: Reading) -> Moments:
+    """Return a sample's moments, flat."""
+    moments = Moments.empty(math.prod(sample.shape))
+    sample.reduce(moments, reading)
+    return moments
 
 
 def refuse_missing(moments: Moments, name: str, reading: Reading) -> None:
@@ -86,39 +121,18 @@ def observations_last(array: Numbers, ndim: int, along: tuple[int, ...]) -> Numb
     )
 
 
-def _reduce(array: Numbers, ndim: int, along: tuple[int, ...], reading: Reading) -> Reduced:
-    array = observations_last(array, ndim, along)
-    kept = ndim - len(along)
-    shape = array.values.shape[:kept]
-    length = math.prod(array.values.shape[kept:])
-    if array.lazy:
-        moments = lazy_moments(array.values.reshape(math.prod(shape), length), reading.omit)
-        return Reduced(moments, shape, array.axes[:kept])
-    moments = _slab_moments(array.values, array.masked, kept, length, reading)
-    return Reduced(
-        moments, shape, array.axes[:kept], partial(_raw, array, math.prod(shape), length)
-    )
-
-
-def _slab_moments(
-    values: NDArray[Any], masked: BoolArray | None, kept: int, length: int, reading: Reading
-) -> Moments:
-    rows = math.prod(values.shape[:kept])
+def _reduce_slabs(
+    values: NDArray[Any], masked: BoolArray | None, kept: int, reading: Reading, out: Moments
+) -> None:
+    rows, length = math.prod(values.shape[:kept]), math.prod(values.shape[kept:])
     if values.ndim <= 2 or not kept or values.size <= _SLAB:
         masked = None if masked is None else masked.reshape(rows, length)
-        return row_moments(values.reshape(rows, length), masked, reading.omit, reading.track)
+        row_moments(values.reshape(rows, length), masked, reading.omit, reading.track, out)
+        return
 
-    moments = Moments.empty(rows)
     stride = rows // len(values)
     quiet = reading._replace(track=iter)
     for part in reading.track(block_slices(len(values), _SLAB // (stride * length))):
         index, inner = (part.start, kept - 1) if part.stop - part.start == 1 else (part, kept)
-        slab = _slab_moments(
-            values[index], None if masked is None else masked[index], inner, length, quiet
-        )
-        moments.put(slice(part.start * stride, part.stop * stride), slab)
-    return moments
-
-
-def _raw(array: Numbers, rows: int, length: int) -> Ragged:
-    return Ragged.from_padded(array.filled().reshape(rows, length))
+        own = out.take(slice(part.start * stride, part.stop * stride))
+        _reduce_slabs(values[index], None if masked is None else masked[index], inner, quiet, own)

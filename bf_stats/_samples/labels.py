@@ -12,6 +12,7 @@ from bf_stats._typing import FloatArray, IntArray
 from bf_stats._warn import warn
 
 _MOST_LISTED = 20
+_ZERO_WIDTH_SPACES = "\u200b\u2060\ufeff"
 
 
 class Coded(NamedTuple):
@@ -30,7 +31,9 @@ def listing(labels: Iterable[Any]) -> str:
 
 def tidy(label: Any) -> Any:
     """Remove the differences that nobody can see: outer spaces and Unicode form."""
-    return unicodedata.normalize("NFC", label).strip() if isinstance(label, str) else label
+    if not isinstance(label, str):
+        return label
+    return unicodedata.normalize("NFC", label).strip().strip(_ZERO_WIDTH_SPACES).strip()
 
 
 def position_of(label: Any, labels: Sequence[Hashable], option: str) -> int:
@@ -79,6 +82,9 @@ def code_keys(
                 np.where(codes < 0, len(labels), codes),
                 labels.insert(len(labels), np.nan),
             )
+        if codes.size and labels.empty:
+            key = "a key" if column.name is None else f"the key {column.name!r}"
+            raise ValueError(f"In `by`, {key} is missing or blank in every row.")
         levels.append(Coded(codes, labels.rename(column.name)))
     if len(levels) == 1:
         return levels[0]
@@ -153,7 +159,8 @@ def _warn_of_twins(labels: "pd.Index[Any]", option: str, listed: set[Any] | None
         return
     families = defaultdict(list)
     for label in labels.tolist():
-        families[str(label).casefold()].append(label)
+        # The compatibility form is too loose to merge by, since it reads m² as m2.
+        families[unicodedata.normalize("NFKC", str(label)).casefold()].append(label)
     twins = [
         label
         for family in families.values()
@@ -162,7 +169,7 @@ def _warn_of_twins(labels: "pd.Index[Any]", option: str, listed: set[Any] | None
     ]
     if twins:
         warn(
-            f"Labels in `{option}` differ only in case or type, and are kept apart: "
+            f"Labels in `{option}` differ only in case, type or typography, and are kept apart: "
             f"{listing(twins)}. If that is meant, make the column categorical.",
             UserWarning,
         )

@@ -1,64 +1,70 @@
 """Samples that come as separate arguments: arrays, pandas objects or ``SampleStats``."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from bf_stats._extras import is_instance
 from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.ragged import Ragged
-from bf_stats._numerics.reduction import cell_moments
+from bf_stats._numerics.reduction import list_moments
 from bf_stats._samples.alignment import broadcast_batches
-from bf_stats._samples.axes import reduce_arrays, refuse_missing
-from bf_stats._samples.numbers import to_numbers
+from bf_stats._samples.axes import along_axis, moments_of, refuse_missing
+from bf_stats._samples.numbers import Numbers, to_numbers
 from bf_stats._samples.sample_stats import SampleStats
-from bf_stats._samples.samples import Layout, Reading, Samples, refuse_raw
+from bf_stats._samples.samples import Layout, Reading, Samples
 
-# From this many plain vectors on, one pass over all of them beats a pass over each.
-_MANY = 16
+# Up to this length a vector is reduced faster in Python than NumPy can be called.
+_SHORT = 150
 
 
 def from_separate(sources: Sequence[Any], reading: Reading) -> Samples:
     """Reduce two or more samples, and broadcast their batches."""
-    names = ["a", "b", *(f"sample {position}" for position in range(2, len(sources)))]
-    if len(sources) >= _MANY and (samples := _from_vectors(sources, names, reading)):
-        return samples
-
-    arrays = [place for place, source in enumerate(sources) if not isinstance(source, SampleStats)]
-    by_place, along = {}, tuple[int, ...]()
-    if arrays:
-        done, along = reduce_arrays(
-            [sources[place] for place in arrays], [names[place] for place in arrays], reading
+    names = ["a", "b", *[f"sample {position}" for position in range(2, len(sources))]]
+    arrays = {
+        place: to_numbers(source, names[place])
+        for place, source in enumerate(sources)
+        if not isinstance(source, SampleStats)
+    }
+    if len(arrays) == len(sources) and (lists := _as_short_lists(arrays.values(), reading)):
+        moments = list_moments(lists, reading.omit)
+        refuse_missing(moments, "the samples", reading)
+        return Samples(
+            moments,
+            Layout(*sample_labels(sources), (), ()),
+            lambda _: [Ragged.from_padded(np.array([values])) for values in lists],
         )
-        by_place = dict(zip(arrays, done, strict=True))
+
+    unreduced, along = {}, tuple[int, ...]()
+    if arrays:
+        found, along = along_axis(list(arrays.values()), reading.axis)
+        unreduced = dict(zip(arrays, found, strict=True))
     else:
         reading.refuse_axis("SampleStats, which are already reduced")
-    for place, source in enumerate(sources):
-        if place not in by_place:
-            by_place[place] = source._reduced
-            refuse_missing(by_place[place].moments, names[place], reading)
-    reduced = [by_place[place] for place in range(len(sources))]
-
+    samples = [unreduced.get(place) or source._reduced for place, source in enumerate(sources)]
     shape, axes, positions = broadcast_batches(
-        [sample.shape for sample in reduced], [sample.axes for sample in reduced], "the samples"
+        [sample.shape for sample in samples], [sample.axes for sample in samples], "the samples"
     )
-    moments = Moments.stack(
-        sample.moments if index is None else sample.moments.take(index)
-        for sample, index in zip(reduced, positions, strict=True)
-    )
+    moments = Moments.empty((len(samples), math.prod(shape)))
+    for place, (sample, index) in enumerate(zip(samples, positions, strict=True)):
+        own = moments.select(place)
+        if index is None:
+            sample.reduce(own, reading)
+        else:
+            own.put(..., moments_of(sample, reading).take(index))
+        refuse_missing(own, names[place], reading)
 
     def raw(option: str) -> list[Ragged]:
-        rows = [sample.raw() for sample in reduced if sample.raw is not None]
-        if len(rows) < len(reduced):
-            refuse_raw(option, "SampleStats" if len(arrays) < len(sources) else "a Dask array")
         return [
-            sample if index is None else sample.take(index)
-            for sample, index in zip(rows, positions, strict=True)
+            sample.raw(option) if index is None else sample.raw(option).take(index)
+            for sample, index in zip(samples, positions, strict=True)
         ]
 
     layout = Layout(*sample_labels(sources), shape, axes)
     if reading.keepdims:
-        extra = len(shape) - len(reduced[arrays[0]].shape)
+        extra = len(shape) - len(samples[min(arrays)].shape)
         layout = with_kept_axes(layout, [axis + extra for axis in along])
     return Samples(moments, layout, raw)
 
@@ -74,30 +80,21 @@ def with_kept_axes(layout: Layout, along: Sequence[int]) -> Layout:
 
 def sample_labels(sources: Sequence[Any]) -> tuple[tuple[Hashable, ...], bool]:
     """Use the names of Series where they tell the samples apart, and otherwise positions."""
-    names = tuple(
-        getattr(source, "name", None) if hasattr(source, "iloc") else None for source in sources
-    )
-    if all(isinstance(name, Hashable) and name is not None for name in names) and len(
-        set(names)
-    ) == len(names):
-        return names, True
+    if is_instance(sources[0], "pandas", "Series"):
+        names = [each.name for each in sources if is_instance(each, "pandas", "Series")]
+        if len(set(names) - {None}) == len(sources):
+            return tuple(names), True
     return tuple(range(len(sources))), False
 
 
-def _from_vectors(sources: Sequence[Any], names: list[str], reading: Reading) -> Samples | None:
-    plain = all(type(source) in (np.ndarray, list, tuple) for source in sources)
-    if not plain or reading.axis not in (0, -1, None) or reading.keepdims:
+def _as_short_lists(arrays: Iterable[Numbers], reading: Reading) -> list[list[float]] | None:
+    """Return the values if the call is one test of short vectors, which is the commonest."""
+    if reading.keepdims or type(reading.axis) is not int or reading.axis not in (0, -1):
         return None
-    vectors = [to_numbers(*pair).values for pair in zip(sources, names, strict=True)]
-    counts = np.array([vector.size for vector in vectors])
-    if any(vector.ndim != 1 for vector in vectors) or counts.mean() > 1000:
-        return None
-    values = np.concatenate(vectors, dtype=np.float64)
-    cell = np.repeat(np.arange(len(vectors)), counts)
-    moments = cell_moments(values[None], None, cell, len(vectors), reading.omit).map(np.transpose)
-    refuse_missing(moments, "the samples", reading)
-    return Samples(
-        moments,
-        Layout(*sample_labels(sources), (), ()),
-        lambda _: [Ragged.from_padded(vector.astype(np.float64)[None]) for vector in vectors],
-    )
+    lists = []
+    for array in arrays:
+        values = array.values
+        if array.lazy or array.masked is not None or values.ndim != 1 or values.size > _SHORT:
+            return None
+        lists.append(values.astype(np.float64, copy=False).tolist())
+    return lists

@@ -220,7 +220,7 @@ VALUES = [1, 2, 4, 7, 3, 9, 20]
 @pytest.mark.parametrize(
     "labels",
     [
-        ["é", " é", "e\u0301", "é\u00a0", "ü", "ü ", "ü", None, "", "  "],
+        ["é", " é", "e\u0301", "é\u00a0", "ü", "ü ", "\ufeffü", None, "", "  "],
         pd.Categorical(["é", " é", "é", "é", "ü", "ü ", "ü", None, "", ""]),
         pd.array([*"ééééüüü", None, "", None], dtype="string[pyarrow]"),
         [0, 0, 0, 0, 1, 1, 1, np.nan, np.nan, np.nan],
@@ -242,6 +242,16 @@ def test_labels_that_differ_in_case_warn_unless_declared():
         result = bf_rstar(VALUES, groups=labels)
     assert result == bf_rstar(VALUES, groups=pd.Categorical(labels))
     assert result == bf_rstar(VALUES, groups=labels, order=["AA", "Aa"])
+
+
+def test_labels_that_differ_in_typography_warn():
+    with pytest.warns(UserWarning, match="typography.*'m2', 'm²'"):
+        assert bf_rstar(VALUES, groups=["m2"] * 4 + ["m²"] * 3).labels == ("m2", "m²")
+
+
+def test_a_key_that_is_always_missing_is_an_error(frame):
+    with pytest.raises(ValueError, match="'site' is missing or blank in every row"):
+        bf_rstar("y", groups="arm", by="site", data=frame.assign(site=np.nan))
 
 
 def test_an_untidy_csv_gives_the_clean_result():

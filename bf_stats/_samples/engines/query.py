@@ -117,11 +117,11 @@ def _sums(rows: "nw.LazyFrame[Any]", keys: list[str], names: list[str]) -> "nw.L
 
 def _moments(table: pd.DataFrame, name: str, rows: Any, omit: bool) -> Moments:
     count, missing, centre, unit, total, squares = (
-        table[name + suffix].astype(np.float64).fillna(0).to_numpy()
+        np.asarray(table[name + suffix].astype(np.float64).fillna(0), dtype=np.float64)
         for suffix in ("count", "missing", "centre", "unit", "z", "square")
     )
     mean = total / np.maximum(count, 1)
-    std: Any = unit * np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
+    std = unit * np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
     offset = np.where(count + missing < rows, np.inf, unit * mean)
     nobs = rows - missing if omit else rows
     return Moments.flawed(nobs, centre, offset, std, (missing > 0) & (not omit))

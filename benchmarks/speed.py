@@ -1,0 +1,236 @@
+"""Time each job beside its peer, then measure how time and memory grow at ten times the size.
+
+python benchmarks/speed.py [peers | growth] [--only TEXT]
+"""
+
+import argparse
+import importlib.metadata
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.stats.oneway import anova_oneway
+
+from bf_stats import DegenerateDataWarning, bf_bayes, bf_lrt, bf_rstar
+
+welch = partial(stats.ttest_ind, equal_var=False)
+PACKAGES = ("numpy", "scipy", "pandas", "statsmodels", "pingouin")
+
+
+class Job(NamedTuple):
+    """``data`` makes the arguments of both functions, at a multiple of the base size."""
+
+    work: str
+    peer_name: str
+    target: float | None
+    data: Callable
+    ours: Callable
+    peer: Callable
+    grows: bool = True
+
+
+def normal(tests, sizes, times=1, shift=0.0, missing=0.0):
+    """Draw samples with a row for each test, and SDs of 1, 2, 3..."""
+    rng = np.random.default_rng(0)
+    samples = [rng.normal(0, std, (tests * times, n)) for std, n in enumerate(sizes, 1)]
+    samples[0] += shift
+    for sample in samples:
+        sample[rng.random(sample.shape) < missing] = np.nan
+    return samples
+
+
+def segments(times=1):
+    rng, count = np.random.default_rng(0), 5000 * times
+    frame = pd.DataFrame(
+        {
+            "segment": np.repeat(np.arange(count), 20),
+            "arm": np.tile(["control", "drug"], 10 * count),
+            "y": rng.normal(size=20 * count),
+        }
+    )
+    return [frame.sample(frac=1, random_state=0, ignore_index=True)]
+
+
+def long_samples(times=1):
+    return [np.random.default_rng(seed).normal(size=10_000_000 * times) for seed in (0, 1)]
+
+
+def mapped_samples(times=1):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        paths = [Path(folder) / name for name in ("a.npy", "b.npy")]
+        for path, sample in zip(paths, long_samples(times), strict=True):
+            np.save(path, sample)
+        return [np.load(path, mmap_mode="r") for path in paths]
+
+
+def applied_welch(frame):
+    def test(part):
+        return welch(part["y"][part["arm"] == "control"], part["y"][part["arm"] == "drug"]).pvalue
+
+    return frame.groupby("segment")[["arm", "y"]].apply(test)
+
+
+def looped_anova(*samples):
+    return [anova_oneway(groups).pvalue for groups in zip(*samples, strict=True)]
+
+
+def looped_bayes_factor(a, b):
+    from pingouin import bayesfactor_ttest
+
+    # It runs faster on Python's floats than on NumPy's.
+    statistics = welch(a, b, axis=1).statistic.tolist()
+    return [bayesfactor_ttest(t, a.shape[1], b.shape[1]) for t in statistics]
+
+
+def imported(module):
+    subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+
+
+def batch(work, target, data, interval=False, **options):
+    def call(test, a, b):
+        result = test(a, b, **options)
+        return result.confidence_interval() if interval else result
+
+    return Job(work, "`ttest_ind`", target, data, partial(call, bf_rstar), partial(call, welch))
+
+
+many = partial(normal, 100_000, (5, 8))
+JOBS = [
+    batch("`bf_rstar`, 100,000 tests of 5 + 8", 2, many, axis=1),
+    batch("The same, a test in each column", 2, lambda times=1: [x.T.copy() for x in many(times)]),
+    batch("The same, every gap 2.4 standard errors", None, partial(many, shift=2), axis=1),
+    batch("The same, every gap 6 standard errors", None, partial(many, shift=5), axis=1),
+    batch("100,000 tests with intervals", 1, many, interval=True, axis=1),
+    batch("One call on 5 + 8 values", 3, lambda: [x[0] for x in normal(1, (5, 8))])._replace(
+        grows=False
+    ),
+    batch(
+        '20,000 tests of 3 + 4, 5% missing, `"omit"`',
+        200,
+        partial(normal, 20_000, (3, 4), missing=0.05),
+        axis=1,
+        nan_policy="omit",
+    ),
+    Job(
+        "`by=`, 5,000 segments of 20 rows",
+        "`groupby.apply` with `ttest_ind`",
+        200,
+        segments,
+        lambda frame: bf_rstar("y", groups="arm", by="segment", data=frame),
+        applied_welch,
+    ),
+    batch("Two samples of 10 million", 2, long_samples),
+    batch("The same, memory-mapped", None, mapped_samples),
+    Job(
+        "`bf_lrt`, 20,000 tests of 5 groups of 6",
+        "a loop of `anova_oneway`",
+        50,
+        partial(normal, 20_000, (6,) * 5),
+        partial(bf_lrt, axis=1),
+        looped_anova,
+    ),
+    Job(
+        "`bf_bayes`, 5,000 tests of 5 + 8",
+        "a loop of `bayesfactor_ttest`",
+        1.5,
+        partial(normal, 5000, (5, 8)),
+        partial(bf_bayes, axis=1),
+        looped_bayes_factor,
+    ),
+    Job(
+        "`import bf_stats`",
+        "`import scipy.stats`",
+        2,
+        list,
+        partial(imported, "bf_stats"),
+        partial(imported, "scipy.stats"),
+        grows=False,
+    ),
+]
+
+
+def seconds(*functions):
+    """Return each function's best time. They take turns, so that they share any slow spell."""
+    times = [[] for _ in functions]
+    for _ in range(5):
+        for function, own in zip(functions, times, strict=True):
+            spent = 0.0
+            while spent < 0.25 and sum(own) < 6:
+                start = time.perf_counter()
+                function()
+                own.append(time.perf_counter() - start)
+                spent += own[-1]
+    return [min(own) for own in times]
+
+
+def duration(time):
+    unit, scale = ("s", 1) if time >= 1 else ("ms", 1e3) if time >= 1e-3 else ("µs", 1e6)
+    return f"{time * scale:.3g} {unit}"
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def peers(jobs):
+    row("Work", "Time", "Peer", "Its time", "Times faster", "Target")
+    row(*["---"] * 6)
+    for job in jobs:
+        data = job.data()
+        ours, peer = seconds(partial(job.ours, *data), partial(job.peer, *data))
+        ratio = peer / ours
+        target = "" if job.target is None else f"{job.target}{' (missed)' * (ratio < job.target)}"
+        faster = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.1f}"
+        row(job.work, duration(ours), job.peer_name, duration(peer), faster, target)
+
+
+def working_memory(function):
+    """Return the peak of traced memory, less what the result still holds, in MB."""
+    tracemalloc.start()
+    result = function()
+    held, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del result
+    return (peak - held) / 1e6
+
+
+def growth(jobs):
+    row("Work, at ten times the size", "Growth in time", "Input, MB", "Working memory, MB")
+    row(*["---"] * 4)
+    for job in (job for job in jobs if job.grows):
+        small, large = job.data(), job.data(10)
+        before, after = seconds(partial(job.ours, *small), partial(job.ours, *large))
+        size = sum(x.nbytes if isinstance(x, np.ndarray) else x.memory_usage().sum() for x in large)
+        memory = working_memory(partial(job.ours, *large))
+        row(job.work, f"{after / before:.1f}", f"{size / 1e6:,.0f}", f"{memory:,.0f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", nargs="?", choices=["peers", "growth"])
+    parser.add_argument("--only", default="", help="run the rows whose name holds this text")
+    arguments = parser.parse_args()
+    # Both sides meet the few tests that the gaps leave too short.
+    warnings.simplefilter("ignore", DegenerateDataWarning)
+    warnings.filterwarnings("ignore", "After omitting NaNs")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES)
+    print(f"Python {platform.python_version()} on {platform.machine()}, {versions}")
+    for part in (peers, growth):
+        if arguments.part in (None, part.__name__):
+            print()
+            part([job for job in JOBS if arguments.only in job.work])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Every example in the README, the manual and the docstrings runs, and prints what it shows."""
+
+import doctest
+import importlib
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
+FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+
+
+def with_examples(paths):
+    chosen = [path for path in paths if ">>>" in path.read_text("utf-8")]
+    return pytest.mark.parametrize("path", chosen, ids=lambda path: path.name)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pd.option_context("display.width", 200, "display.max_columns", None):
+        yield
+    plt.close("all")
+
+
+@with_examples(PAGES)
+def test_page(path):
+    text = re.sub(r"(?m)^```.*$", "", path.read_text("utf-8"))
+    examples = doctest.DocTestParser().get_doctest(text, {}, path.name, str(path), 0)
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_no_python_on_a_page_escapes_the_doctests(path):
+    assert not re.search(r"(?m)^```(python|py)$", path.read_text("utf-8"))
+
+
+@with_examples(sorted((ROOT / "bf_stats").rglob("*.py")))
+def test_docstrings(path):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    failed, attempted = doctest.testmod(module, optionflags=FLAGS)
+    assert attempted > 0 == failed
+
+
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.name)
+def test_script(path, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(path)])
+    runpy.run_path(str(path), run_name="__main__")
+    assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+
+
+def test_quickstart_prints_wong_and_wus_interval(capsys):
+    runpy.run_path(str(ROOT / "docs" / "examples" / "quickstart.py"))
+    assert "(-22.7046, 9.3546)" in capsys.readouterr().out

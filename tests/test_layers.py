@@ -1,0 +1,57 @@
+"""Which layer may import which, and which libraries wait until they are used."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "bf_stats"
+MAY_IMPORT = {
+    "_numerics": {"_numerics"},
+    "_methods": {"_numerics", "_methods"},
+    "_samples": {"_numerics", "_samples", "_extras", "_warn"},
+    "_report": {"_report", "_extras"},
+    "_results": {"_numerics", "_methods", "_samples", "_report", "_results", "_extras", "_warn"},
+}
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    used = {name[1] for name in imports(layer) if name[0] == "bf_stats"}
+    assert used - {"_typing", "_status"} <= MAY_IMPORT[layer]
+
+
+@pytest.mark.parametrize("layer", ["_numerics", "_methods"])
+def test_kernels_know_only_arrays(layer):
+    used = {name[0] for name in imports(layer)}
+    assert used - (sys.stdlib_module_names - {"warnings"}) <= {"bf_stats", "numpy", "scipy"}
+
+
+def test_no_private_name_of_another_library_is_imported():
+    foreign = [name for name in imports("") if name[0] != "bf_stats"]
+    assert not [name for name in foreign if any(part.startswith("_") for part in name)]
+
+
+def test_tests_on_arrays_import_no_slow_library():
+    script = """
+import sys
+from bf_stats import *
+for test in (bf_rstar, bf_lrt, bf_welch, bf_bayes):
+    test([1, 2, 4, 7], [3, 9, 20]).confidence_interval()
+print(*{"pandas", "statsmodels", "scipy.stats", "matplotlib", "tqdm"} & set(sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=PACKAGE.parent, capture_output=True, check=True
+    )
+    assert done.stdout.split() == []
