@@ -106,7 +106,7 @@ def classify(
 
 def blanked(moments: Moments, status: StatusArray) -> Moments:
     """Return moments that give NaN in every test that has no answer."""
-    if not status.any():
+    if not np.count_nonzero(status):
         return moments
     usable = (status == Status.OK) | (status == Status.ZERO_VARIANCE)
     return moments._replace(offset=np.where(usable, moments.offset, np.nan))
@@ -114,7 +114,7 @@ def blanked(moments: Moments, status: StatusArray) -> Moments:
 
 def warn_of_degenerate(status: StatusArray) -> None:
     """Give one warning with the counts. Missing values pass quietly, as in SciPy."""
-    if status.max(initial=0) <= Status.MISSING_VALUES:
+    if not np.count_nonzero(status) or status.max() == Status.MISSING_VALUES:
         return
     counts = np.bincount(status, minlength=len(Status))
     causes = [cause for cause in Status if cause > Status.MISSING_VALUES and counts[cause]]

@@ -57,7 +57,7 @@ def per_test(name: str, value: Any, layout: Layout) -> FloatArray:
                 f"{name} must be one number, or one for each test. Its shape is {values.shape}, "
                 f"and the batch's is {layout.shape}."
             ) from None
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         raise ValueError(f"{name} must be finite, but it holds {values[~np.isfinite(values)][0]}.")
     return values
 

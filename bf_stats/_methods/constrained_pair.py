@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bf_stats._methods.two_sample import Design
+from bf_stats._numerics.blocks import patched
 from bf_stats._numerics.roots import solve_increasing
 from bf_stats._typing import BoolArray, FloatArray, IntArray
 
@@ -134,11 +135,7 @@ def lowest_mode(square: FloatArray, terms: Terms) -> tuple[Mode, BoolArray]:
     third = 1 / 9 - b1 * (1 / 3)
     radicand = half * half - third * third * third
     cube = np.cbrt(half + np.copysign(np.sqrt(np.maximum(radicand, 1e-300)), half))
-    eta = 1 / 3 + cube + third / cube
-    real = (radicand < 0).nonzero()[0]
-    if real.size:
-        angle = np.arctan2(np.sqrt(-radicand[real]), half[real])
-        eta[real] = 1 / 3 + 2 * np.sqrt(third[real]) * np.cos(angle / 3)
+    eta = 1 / 3 + patched(cube + third / cube, radicand < 0, _greatest_root, radicand, half, third)
 
     # The discriminant over x0**2: unlike the radicand, it keeps its sign when b1 and b0 are tiny.
     three = h1 * h1 * (1 - 4 * b1) > h0 * (4 - 18 * b1 + 27 * b0)
@@ -150,11 +147,31 @@ def lowest_mode(square: FloatArray, terms: Terms) -> tuple[Mode, BoolArray]:
     return Mode.at(x, y, u1, u2, score / (1 + u1), terms), three
 
 
-def solve(square: FloatArray, terms: Terms) -> Solution:
-    """Find the global minimum of W."""
+def _greatest_root(radicand: FloatArray, half: FloatArray, third: FloatArray) -> FloatArray:
+    """Solve a depressed cubic that has three real roots."""
+    root: FloatArray = 2 * np.sqrt(third) * np.cos(np.arctan2(np.sqrt(-radicand), half) / 3)
+    return root
+
+
+def _in_upper_half(square: FloatArray, terms: Terms) -> BoolArray:
+    """Tell by the cubic's sign at 1/2 if a root lies above. A constant sample has no residual."""
     s1, s2, g1, g2 = terms
-    # The cubic's sign at x = 1/2 tells which half holds a root. A constant sample has no residual.
-    swapped = ((square * (g1 - g2) > 4 * (s2 - s1)) & (s1 > 0)) | (s2 == 0)
+    return ((square * (g1 - g2) > 4 * (s2 - s1)) & (s1 > 0)) | (s2 == 0)
+
+
+def best_mode(square: FloatArray, terms: Terms) -> Mode:
+    """Return the global minimum of W, with the samples in either order. It takes scalars too."""
+    if square.ndim:
+        return solve(square, terms).best
+    terms = terms.swapped() if _in_upper_half(square, terms) else terms
+    best, three = lowest_mode(square, terms)
+    rival = lowest_mode(square, terms.swapped())[0] if three else best
+    return rival if rival.lr_statistic < best.lr_statistic else best
+
+
+def solve(square: FloatArray, terms: Terms) -> Solution:
+    """Find the global minimum of W, and any other."""
+    swapped = _in_upper_half(square, terms)
     terms = terms.swapped(swapped)
     best, three = lowest_mode(square, terms)
     bimodal = three.nonzero()[0]

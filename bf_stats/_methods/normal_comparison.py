@@ -125,7 +125,7 @@ class NormalComparison(NamedTuple):
         errors = self.samples.errors
         total = errors[0] + errors[1]
         shares = np.square(errors / total)
-        if not total.all():
+        if np.count_nonzero(total) < total.size:
             shares[:, total == 0] = 0.5
         norm = shares[0] + shares[1]
         shares /= norm

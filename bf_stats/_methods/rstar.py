@@ -78,7 +78,11 @@ class RStar(TwoSampleTest):
             terms = Terms.of(Design(*parts))
             return published_deviate(squared_departure(departure), terms, formula)
 
-        deviate = in_blocks(published, departure, *design)
+        if departure.size == 1:
+            # NumPy's scalars are several times faster than its arrays of one element.
+            deviate = np.array([published(departure[0], *[part[0] for part in design])])
+        else:
+            deviate = in_blocks(published, departure, *design)
         if not self.monotone:
             return deviate
         suspects = may_be_guarded(deviate, design.df1, design.df2).nonzero()[0]

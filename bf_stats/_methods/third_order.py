@@ -6,7 +6,8 @@ Both formulas are returned as a *deviate*: the normal quantile of their tail pro
 import numpy as np
 from scipy import special
 
-from bf_stats._methods.constrained_pair import Mode, Terms, solve
+from bf_stats._methods.constrained_pair import Mode, Terms, best_mode
+from bf_stats._numerics.blocks import patched
 from bf_stats._typing import FloatArray, Formula
 
 # Below this score statistic, log(r / q) has lost four digits to cancellation.
@@ -23,20 +24,18 @@ def log_r_over_q(mode: Mode, terms: Terms) -> FloatArray:
     lift = 1 + mode.x * mode.u1 + mode.y * mode.u2
     ratio = np.sqrt(mode.lr_statistic * curvature / mode.score) / lift
     log_ratio = np.log(ratio) + 1.5 * mode.log_inflation
+    small = mode.score < _SMALL_SCORE
+    return patched(log_ratio, small, _log_ratio_near_zero, *mode[:6], terms.g1, terms.g2)
 
-    small = (mode.score < _SMALL_SCORE).nonzero()[0]
-    if small.size:
-        x, y, u1, u2, score, log_inflation = (part[small] for part in mode[:6])
-        bend = 2 * (terms.g1[small] + terms.g2[small]) * x * y * score
-        # W / S - 1, by the series of (1 + u) log(1 + u) / u.
-        excess = x * u1 * (1 / 2 - u1 * (1 / 6 - u1 / 12)) + y * u2 * (
-            1 / 2 - u2 * (1 / 6 - u2 / 12)
-        )
-        log_ratio[small] = (
-            0.5 * (np.log1p(excess) + np.log1p(-bend))
-            - np.log1p(x * u1 + y * u2)
-            + 1.5 * log_inflation
-        )
+
+def _log_ratio_near_zero(*parts: FloatArray) -> FloatArray:
+    x, y, u1, u2, score, log_inflation, g1, g2 = parts
+    bend = 2 * (g1 + g2) * x * y * score
+    # W / S - 1, by the series of (1 + u) log(1 + u) / u.
+    excess = x * u1 * (1 / 2 - u1 * (1 / 6 - u1 / 12)) + y * u2 * (1 / 2 - u2 * (1 / 6 - u2 / 12))
+    log_ratio: FloatArray = (
+        0.5 * (np.log1p(excess) + np.log1p(-bend)) - np.log1p(x * u1 + y * u2) + 1.5 * log_inflation
+    )
     return log_ratio
 
 
@@ -56,4 +55,4 @@ def deviate_at(mode: Mode, terms: Terms, formula: Formula) -> FloatArray:
 
 def published_deviate(square: FloatArray, terms: Terms, formula: Formula) -> FloatArray:
     """Evaluate a formula at the global maximum, given the squared departure."""
-    return deviate_at(solve(square, terms).best, terms, formula)
+    return deviate_at(best_mode(square, terms), terms, formula)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bf_stats._typing import BoolArray, FloatArray
+
 CACHE_BLOCK = 8192
 """Elements in a temporary array such that a few dozen of them fit in a core's cache."""
 
@@ -31,6 +33,18 @@ def gather_blocks(
         for output, piece in zip(outputs, pieces, strict=True):
             output[..., part] = piece
     return outputs
+
+
+def patched(
+    values: FloatArray, where: BoolArray, function: Callable[..., FloatArray], *arrays: FloatArray
+) -> FloatArray:
+    """Overwrite the few values that need another formula. All may be scalars, too."""
+    if not where.ndim:
+        return function(*arrays) if where else values
+    index = where.nonzero()[0]
+    if index.size:
+        values[index] = function(*[array[index] for array in arrays])
+    return values
 
 
 def in_blocks(

@@ -110,7 +110,10 @@ def _test_columns(
 ) -> dict[str, list[str]]:
     return {
         analysis.naming.statistic: [number(each) for each in statistic],
-        "df": [", ".join(map(number, df)) for df in zip(*analysis.df(), strict=True)],
+        "df": [
+            "" if np.isnan(df).all() else ", ".join(map(number, df))
+            for df in zip(*analysis.df(), strict=True)
+        ],
         "p-value": [number(each) for each in pvalue] if analysis.resampling else _pvalues(analysis),
     }
 
