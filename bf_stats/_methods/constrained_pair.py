@@ -156,7 +156,8 @@ def _greatest_root(radicand: FloatArray, half: FloatArray, third: FloatArray) ->
 def _in_upper_half(square: FloatArray, terms: Terms) -> BoolArray:
     """Tell by the cubic's sign at 1/2 if a root lies above. A constant sample has no residual."""
     s1, s2, g1, g2 = terms
-    return ((square * (g1 - g2) > 4 * (s2 - s1)) & (s1 > 0)) | (s2 == 0)
+    above: BoolArray = ((square * (g1 - g2) > 4 * (s2 - s1)) & (s1 > 0)) | (s2 == 0)
+    return above
 
 
 def best_mode(square: FloatArray, terms: Terms) -> Mode:

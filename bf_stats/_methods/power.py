@@ -16,8 +16,8 @@ from bf_stats._methods.constrained_pair import Terms
 from bf_stats._methods.troughs import cusp
 from bf_stats._methods.two_sample import Design, TwoSampleTest
 from bf_stats._numerics.blocks import in_blocks
+from bf_stats._numerics.lattice import Lattice, integrate
 from bf_stats._numerics.noncentral import noncentral_tail
-from bf_stats._numerics.panels import Panels, integrate
 from bf_stats._numerics.variance_ratio import peak_curvature, split, upper_end
 from bf_stats._typing import Alternative, BoolArray, FloatArray, IntArray
 
@@ -135,7 +135,7 @@ def rejection(
     centre = log_odds - origin
     curves = np.unique(np.stack([level, df1, df2]), axis=1, return_inverse=True)[1].ravel()
 
-    def integrand(panels: Panels) -> FloatArray:
+    def integrand(panels: Lattice) -> FloatArray:
         owner, nodes = panels.owner[:, None], panels.nodes()
         # The panels of one round are equally wide along a curve, so the cell identifies them.
         _, distinct, copies = np.unique(
@@ -157,7 +157,7 @@ def rejection(
 
     # The integrand is below the density, and the integral is seldom far below the level.
     depth = 6 - np.log(level) - np.log(tolerance)
-    panels = Panels.covering(
+    panels = Lattice.covering(
         centre - upper_end(depth, df2, df1),
         centre + upper_end(depth, df1, df2),
         4 / np.sqrt(peak_curvature(df1, df2) + 0.5),

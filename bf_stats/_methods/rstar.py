@@ -16,7 +16,7 @@ from bf_stats._methods.guard import may_be_guarded, troughs_below
 from bf_stats._methods.spike import spike_spans
 from bf_stats._methods.third_order import published_deviate
 from bf_stats._methods.two_sample import Design, TwoSampleTest
-from bf_stats._numerics.blocks import in_blocks
+from bf_stats._numerics.blocks import CACHE_BLOCK, in_blocks
 from bf_stats._typing import BoolArray, FloatArray, Formula
 
 
@@ -82,7 +82,7 @@ class RStar(TwoSampleTest):
             # NumPy's scalars are several times faster than its arrays of one element.
             deviate = np.array([published(departure[0], *[part[0] for part in design])])
         else:
-            deviate = in_blocks(published, departure, *design)
+            deviate = in_blocks(published, departure, *design, block=2 * CACHE_BLOCK)
         if not self.monotone:
             return deviate
         suspects = may_be_guarded(deviate, design.df1, design.df2).nonzero()[0]

@@ -17,7 +17,7 @@ import numpy as np
 from bf_stats._methods.constrained_pair import Mode, Terms, lowest_mode, solve
 from bf_stats._methods.third_order import deviate_at, log_r_over_q
 from bf_stats._numerics.roots import solve_increasing
-from bf_stats._typing import FloatArray, Formula, IntArray
+from bf_stats._typing import BoolArray, FloatArray, Formula, IntArray
 
 _SCAN = np.linspace(0.0, 1.0, 12)[:, None]
 _ZOOM = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])[:, None] / 3
@@ -72,14 +72,18 @@ def find_jump(terms: Terms, formula: Formula) -> Troughs:
     terms = smaller_first(terms)
     ties = _tie(terms)
     found = (ties > 0).nonzero()[0]
-    before, after = (
-        deviate_at(lowest_mode(ties[found], side)[0], side, formula)
-        for side in (terms.take(found), terms.take(found).swapped())
-    )
+    modes, _, both = _outer_modes(ties[found], terms.take(found))
+    before, after = deviate_at(modes, both, formula).reshape(2, -1)
     troughs = Troughs(np.zeros((1, ties.size)), np.full((1, ties.size), np.inf))
     troughs.square[0, found] = ties[found] * (1 + _TIE_MARGIN)
     troughs.deviate[0, found] = np.fmin(before, after)
     return troughs
+
+
+def _outer_modes(square: FloatArray, terms: Terms) -> tuple[Mode, BoolArray, Terms]:
+    """Solve from each end in one call: the outputs hold every test, and then every test swapped."""
+    both = Terms(*map(np.concatenate, zip(terms, terms.swapped(), strict=True)))
+    return *lowest_mode(np.concatenate([square, square]), both), both
 
 
 def _tie(terms: Terms) -> FloatArray:
@@ -91,15 +95,15 @@ def _tie(terms: Terms) -> FloatArray:
     jumps = ((g1 > g2) & (share < cusp_share) & (far_tie < _GREATEST_LOG_SQUARE)).nonzero()[0]
 
     def lead(log_square: FloatArray, middle: FloatArray, *parts: FloatArray) -> FloatArray:
-        first, three = lowest_mode(np.exp(log_square), Terms(*parts))
-        last, _ = lowest_mode(np.exp(log_square), Terms(*parts).swapped())
-        side = np.copysign(np.inf, first.x - middle)
-        return np.where(three, first.lr_statistic - last.lr_statistic, side)
+        modes, three, _ = _outer_modes(np.exp(log_square), Terms(*parts))
+        first, last = modes.lr_statistic.reshape(2, -1)
+        side = np.copysign(np.inf, modes.x[: middle.size] - middle)
+        return np.where(three[: middle.size], first - last, side)
 
     # The search starts where the cubic's middle root is at its inflection, so both modes exist.
     start = ((s1 + s2) * (x - share) / ((g1 + g2) * x * (1 - x) * (x - g2 / (g1 + g2))))[jumps]
     terms = terms.take(jumps)
-    slope = lowest_mode(start, terms)[0].score - lowest_mode(start, terms.swapped())[0].score
+    slope = np.subtract(*_outer_modes(start, terms)[0].score.reshape(2, -1))
     ties = np.full(s1.shape, np.nan)
     ties[jumps] = np.exp(solve_increasing(lead, np.log(start), (x[jumps], *terms), slope=slope))
     return ties

@@ -1,8 +1,7 @@
 """Root finding for a batch of increasing functions.
 
 ``scipy.optimize.elementwise`` needs a bracket first and takes no starting slope. From a good start
-this solver needs half its evaluations and a fraction of its overhead; ``benchmarks/solver.py``
-compares the two.
+this solver is faster, as ``benchmarks/solver.py`` shows.
 """
 
 from collections.abc import Callable, Sequence

@@ -22,7 +22,7 @@ MAX_PAIRS = 20_000_000
 
 STORED_FORMAT = 1
 """The version of a result's pickle. A change to anything that it holds needs a new version, and a
-migration in :func:`restore`. ``tests/data`` keeps a pickle of each version."""
+migration in :func:`restore`. ``tests/test_stored.py`` opens a pickle of each version."""
 
 
 class ConfidenceInterval(NamedTuple):

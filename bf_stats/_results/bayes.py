@@ -8,7 +8,6 @@ import numpy as np
 from bf_stats._results.base import ConfidenceInterval, Result, check_confidence_level
 from bf_stats._results.bayes_analysis import HYPOTHESES, VARIANTS, BayesAnalysis
 from bf_stats._results.bayes_posterior import Posterior
-from bf_stats._results.description import contrast
 from bf_stats._typing import FloatArray
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class BayesResult(Result[BayesAnalysis], _Fields):
         """
         state, (first, second) = self._state, self._positions(pair)
         distribution = state.difference(_condition("equal_var", equal_var), first, second)
-        subject = f"the difference in means, {contrast(state.layout, first, second)}"
+        subject = f"the difference in means, {state.layout.contrast(first, second)}"
         return Posterior(distribution, state.layout.shape, subject)
 
     def std_ratio(self, equal_mean: bool | None = None) -> Posterior:

@@ -9,7 +9,7 @@ from bf_stats._report.formats import from_log, percent
 from bf_stats._results.base import check_confidence_level
 from bf_stats._results.bayes_analysis import BayesAnalysis
 from bf_stats._results.bayes_summary import hypothesis_names
-from bf_stats._results.description import contrast, row_names
+from bf_stats._results.description import row_names
 from bf_stats._typing import check_choice
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _densities(
         find, other, subject = (
             analysis.difference,
             "SDs",
-            f"difference in means, {contrast(layout)}",
+            f"difference in means, {layout.contrast()}",
         )
     else:
         find, other = analysis.std_ratio, "means"  # type: ignore[assignment]
@@ -90,7 +90,7 @@ def _forest(analysis: BayesAnalysis, ax: "Axes | None", level: float) -> "Axes":
             "Select the tests or groups to draw."
         )
     first, second = np.triu_indices(groups, 1)
-    names = pairs = [contrast(layout, *pair) for pair in zip(first, second, strict=True)]
+    names = pairs = [layout.contrast(*pair) for pair in zip(first, second, strict=True)]
     subject = "difference in means"
     if layout.shape:
         names = row_names(layout, np.arange(layout.size))

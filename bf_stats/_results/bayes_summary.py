@@ -11,7 +11,6 @@ from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.base import Batch, check_confidence_level
 from bf_stats._results.bayes_analysis import VARIANTS, BayesAnalysis
 from bf_stats._results.description import (
-    contrast,
     key_name,
     row_names,
     samples_table,
@@ -155,7 +154,7 @@ def _estimates(analysis: BayesAnalysis, level: float) -> list[Table]:
     if len(layout.labels) > _MOST_PAIRED_GROUPS:
         return [factor]
     first, second = np.triu_indices(len(layout.labels), 1)
-    names = [f"means, {contrast(layout, *pair)}" for pair in zip(first, second, strict=True)]
+    names = [f"means, {layout.contrast(*pair)}" for pair in zip(first, second, strict=True)]
     found = np.vstack([analysis.estimate(first, second).T, analysis.intervals(level)[..., 0]])
     if first.size == 1 and not analysis.prior.equal_var:
         names.append(f"SDs, {layout.name(0)} / {layout.name(1)}")
@@ -180,7 +179,7 @@ def _batch_columns(analysis: BayesAnalysis, level: float, from_data: bool) -> di
     if len(analysis.layout.labels) == 2:
         low, high = analysis.intervals(level)[:, 0]
         found = _interval_columns(analysis.estimate(), low, high, level)
-        columns = {contrast(analysis.layout): found.pop("estimate"), **found}
+        columns = {analysis.layout.contrast(): found.pop("estimate"), **found}
     for name, values in analysis.answers().items():
         columns[_HEADERS[name]] = [number(value) for value in values]
     if from_data:

@@ -1,7 +1,5 @@
 """The names, tables and notes that several summaries and plots share."""
 
-from typing import SupportsInt
-
 import numpy as np
 
 from bf_stats._methods.many_samples import ManySamples
@@ -33,11 +31,6 @@ _POOLED_CAUSES = _CAUSES | {
         "test assumes."
     )
 }
-
-
-def contrast(layout: Layout, first: SupportsInt = 0, second: SupportsInt = 1) -> str:
-    """Name a difference."""
-    return f"{layout.name(int(first))} − {layout.name(int(second))}"
 
 
 def fitted_parameter(analysis: Analysis) -> str:

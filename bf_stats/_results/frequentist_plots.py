@@ -12,7 +12,7 @@ from bf_stats._report import plots
 from bf_stats._report.formats import percent
 from bf_stats._results.analysis import Analysis
 from bf_stats._results.base import check_confidence_level
-from bf_stats._results.description import contrast, fitted_parameter, row_names, uses
+from bf_stats._results.description import fitted_parameter, row_names, uses
 from bf_stats._typing import FloatArray, check_choice
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _significance(analysis: Analysis, ax: "Axes | None", level: float, label: st
     plots.draw_significance(ax, values, curve, ends, heights, label)
     plots.label_axes(
         ax,
-        f"difference in {analysis.naming.parameter}s, {contrast(analysis.layout)} "
+        f"difference in {analysis.naming.parameter}s, {analysis.layout.contrast()} "
         f"(dotted: {percent(level)} interval)",
         'significance ("less" p-value)',
     )
@@ -88,13 +88,13 @@ def _forest(analysis: Analysis, ax: "Axes | None", level: float, label: str | No
         first, second = np.triu_indices(groups, 1)
         low, high = (end[first, second].T.ravel() for end in analysis.pair_intervals(level))
         estimate = engine.pairs(first, second).estimate.reshape(first.size, -1).T.ravel()
-        pairs = [contrast(layout, *pair) for pair in zip(first, second, strict=True)]
+        pairs = [layout.contrast(*pair) for pair in zip(first, second, strict=True)]
         names = [f"{name}: {pair}" for name in names for pair in pairs] if layout.shape else pairs
         subject += f", with simultaneous {percent(level)} intervals"
     else:
         estimate, (low, high) = analysis.attribute("estimate"), analysis.interval(level)
-        names = names if layout.shape else [contrast(layout)]
-        subject += f", {contrast(layout)}, with {percent(level)} intervals"
+        names = names if layout.shape else [layout.contrast()]
+        subject += f", {layout.contrast()}, with {percent(level)} intervals"
     values = np.unique(analysis.value)
     null = values[0] if values.size == 1 else None
     ax = plots.draw_forest(ax, names, estimate, low, high, null, label)

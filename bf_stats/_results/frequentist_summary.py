@@ -15,7 +15,6 @@ from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.analysis import Analysis, Naming
 from bf_stats._results.base import check_confidence_level
 from bf_stats._results.description import (
-    contrast,
     fitted_parameter,
     key_name,
     row_names,
@@ -78,7 +77,7 @@ def _hypotheses(analysis: Analysis) -> Table:
     else:
         values = np.unique(analysis.value)
         value = number(values[0], 0) if values.size == 1 else "the test's own value"
-        subject = f"the difference in {parameter}s, {contrast(layout)},"
+        subject = f"the difference in {parameter}s, {layout.contrast()},"
         null = f"{subject} is {value}"
         alternative = f"{subject} {_RELATIONS[analysis.alternative]} {value}"
     return Table([*rows, ["Null hypothesis:", null], ["Alternative:", alternative]], stubs=2)
@@ -149,7 +148,7 @@ def _lone_tables(analysis: Analysis, columns: dict[str, list[str]], level: float
 
     own = _contrast_columns(analysis, level)
     estimate, *rest = (cells[0] for cells in own.values())
-    row = [contrast(analysis.layout), estimate, number(analysis.attribute("standard_error")[0])]
+    row = [analysis.layout.contrast(), estimate, number(analysis.attribute("standard_error")[0])]
     contrasts = Table([row + rest], ["contrast", "estimate", "std. error", *list(own)[1:]])
     if welch is not None:
         ends = list(own)[1:3]
@@ -171,7 +170,7 @@ def _pairs_table(analysis: Analysis, engine: ManySamples, level: float) -> Table
         pairs = engine.pairs(first, second)
         columns = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
         columns["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
-    names = [contrast(analysis.layout, *pair) for pair in zip(first, second, strict=True)]
+    names = [analysis.layout.contrast(*pair) for pair in zip(first, second, strict=True)]
     rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
     return Table(rows, ["contrast (simultaneous)", *columns])
 

@@ -1,4 +1,4 @@
-"""Did a new catalyst change the viscosity of a polymer?
+"""Test whether a new catalyst changed a polymer's viscosity.
 
 The data are from Wong and Wu, "Likelihood analysis for the difference in means of two independent
 normal distributions with one variance unknown". Before the change, the process had a known

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from bf_stats._numerics.lattice import Lattice, integrate
 from bf_stats._numerics.noncentral import noncentral_tail
-from bf_stats._numerics.panels import Panels, integrate
 from bf_stats._numerics.variance_ratio import split, upper_end
 
 
@@ -64,5 +64,5 @@ def test_adaptive_rule_finds_jumps():
     def function(panels):
         return np.exp(-panels.nodes()) * (panels.nodes() > jumps[panels.owner, None])
 
-    panels = Panels.covering(np.zeros(4), np.full(4, 40.0), np.ones(4))
+    panels = Lattice.covering(np.zeros(4), np.full(4, 40.0), np.ones(4))
     assert_allclose(integrate(function, panels, 4, 1e-10), np.exp(-jumps), rtol=1e-9)

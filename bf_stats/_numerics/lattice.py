@@ -21,7 +21,7 @@ _PARTS = 4
 _MAX_SPLITS = 24
 
 
-class Panels(NamedTuple):
+class Lattice(NamedTuple):
     """Intervals of a lattice: each runs from ``cell * width`` and adds to integral ``owner``."""
 
     owner: IntArray
@@ -29,7 +29,7 @@ class Panels(NamedTuple):
     width: FloatArray
 
     @classmethod
-    def covering(cls, low: FloatArray, high: FloatArray, width: FloatArray) -> "Panels":
+    def covering(cls, low: FloatArray, high: FloatArray, width: FloatArray) -> "Lattice":
         """Cover each range with the cells of the given width that touch it."""
         first = np.floor(low / width)
         counts = (np.ceil(high / width) - first).astype(np.intp)
@@ -37,23 +37,23 @@ class Panels(NamedTuple):
         place = np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
         return cls(owner, first[owner] + place, width[owner])
 
-    def take(self, index: IntArray | BoolArray | slice) -> "Panels":
+    def take(self, index: IntArray | BoolArray | slice) -> "Lattice":
         """Select panels."""
-        return Panels(self.owner[index], self.cell[index], self.width[index])
+        return Lattice(self.owner[index], self.cell[index], self.width[index])
 
     def nodes(self) -> FloatArray:
         """Return the rule's nodes, a row for each panel."""
         nodes: FloatArray = (self.cell[:, None] + (1 + _POINTS) / 2) * self.width[:, None]
         return nodes
 
-    def split(self) -> "Panels":
+    def split(self) -> "Lattice":
         """Divide every panel."""
         cell = (self.cell[:, None] * _PARTS + np.arange(_PARTS)).ravel()
-        return Panels(self.owner.repeat(_PARTS), cell, self.width.repeat(_PARTS) / _PARTS)
+        return Lattice(self.owner.repeat(_PARTS), cell, self.width.repeat(_PARTS) / _PARTS)
 
 
 def integrate(
-    function: Callable[[Panels], FloatArray], panels: Panels, size: int, tolerance: float
+    function: Callable[[Lattice], FloatArray], panels: Lattice, size: int, tolerance: float
 ) -> FloatArray:
     """Return ``size`` integrals, given a function that evaluates them at the nodes of panels.
 
