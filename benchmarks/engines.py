@@ -1,6 +1,6 @@
 """Run one test for each of 1,000 sites, on 100 million Parquet rows, through each lazy engine.
 
-python benchmarks/engines.py [--rows N] [engine ...]
+python -m benchmarks.engines [--rows N] [engine ...]
 
 Each engine runs in a new process, and is checked against NumPy's moments of the rows as they were
 written. The memory is the peak resident size of the largest process, on Linux.

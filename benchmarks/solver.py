@@ -1,6 +1,6 @@
 """Compare the package's root finder and quadrature with SciPy's, on the work that they do.
 
-python benchmarks/solver.py
+python -m benchmarks.solver
 """
 
 import timeit

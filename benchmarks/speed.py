@@ -1,6 +1,6 @@
 """Time each job beside its peer, then measure how time and memory grow at ten times the size.
 
-python benchmarks/speed.py [peers | growth] [--only TEXT]
+python -m benchmarks.speed [peers | growth] [--only TEXT]
 """
 
 import argparse

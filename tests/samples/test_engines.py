@@ -22,7 +22,7 @@ from bf_stats._samples.engines import arrow, partial
 EAGER = {"arrow": lambda table: table, "polars": pl.from_arrow}
 LAZY = {
     "polars-lazy": lambda table: pl.from_arrow(table).lazy(),
-    "duckdb": lambda table: duckdb.connect().from_arrow(table),
+    "duckdb": duckdb.from_arrow,
     "arrow-dataset": pyarrow.dataset.dataset,
     "arrow-stream": lambda table: table.to_reader(max_chunksize=97),
     "dask": lambda table: dd.from_pandas(table.to_pandas(), npartitions=11),

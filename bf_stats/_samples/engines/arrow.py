@@ -22,7 +22,13 @@ def reduce_arrow(data: Any, request: Request, track: Tracker) -> Partial:
 
 def to_pandas(table: Any) -> pd.DataFrame:
     """Convert without making a Python object of each string, or floats of integers with nulls."""
-    types = require("pyarrow", "arrow", "Arrow data").types
+    pyarrow = require("pyarrow", "arrow", "Arrow data")
+    types = pyarrow.types
+    for place, field in enumerate(table.schema):
+        # Polars writes unsigned dictionary indices, which older pyarrow cannot convert.
+        if types.is_dictionary(field.type) and types.is_unsigned_integer(field.type.index_type):
+            signed = pyarrow.dictionary(pyarrow.int64(), field.type.value_type, field.type.ordered)
+            table = table.set_column(place, field.name, table.column(place).cast(signed))
 
     def keep(kind: Any) -> Any:
         lossy = types.is_integer(kind) or types.is_string(kind) or types.is_large_string(kind)
