@@ -62,6 +62,12 @@ def segments(times=1):
     return [frame.sample(frac=1, random_state=0, ignore_index=True)]
 
 
+def guarded_pair():
+    a, b = normal(2000, (5, 8), shift=3)
+    guarded = bf_rstar(a, b, axis=1).pvalue > bf_rstar(a, b, axis=1, monotone=False).pvalue
+    return [a[guarded][0], b[guarded][0]]
+
+
 def long_samples(times=1):
     return [np.random.default_rng(seed).normal(size=10_000_000 * times) for seed in (0, 1)]
 
@@ -93,8 +99,12 @@ def looped_bayes_factor(a, b):
     return [bayesfactor_ttest(t, a.shape[1], b.shape[1]) for t in statistics]
 
 
-def imported(module):
-    subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+def importing(statement, target):
+    ours, peer = (
+        partial(subprocess.run, [sys.executable, "-c", each], check=True)
+        for each in (statement, "import scipy.stats")
+    )
+    return Job(f"`{statement}`", "`import scipy.stats`", target, list, ours, peer, grows=False)
 
 
 def batch(work, target, data, interval=False, **options):
@@ -115,6 +125,7 @@ JOBS = [
     batch("One call on 5 + 8 values", 3, lambda: [x[0] for x in normal(1, (5, 8))])._replace(
         grows=False
     ),
+    batch("The same, where the monotone guard acts", None, guarded_pair)._replace(grows=False),
     batch(
         '20,000 tests of 3 + 4, 5% missing, `"omit"`',
         200,
@@ -141,6 +152,14 @@ JOBS = [
         looped_anova,
     ),
     Job(
+        "The same, one mean 10 standard errors away",
+        "a loop of `anova_oneway`",
+        None,
+        partial(normal, 20_000, (6,) * 5, shift=4),
+        partial(bf_lrt, axis=1),
+        looped_anova,
+    ),
+    Job(
         "`bf_bayes`, 5,000 tests of 5 + 8",
         "a loop of `bayesfactor_ttest`",
         1.5,
@@ -148,15 +167,8 @@ JOBS = [
         partial(bf_bayes, axis=1),
         looped_bayes_factor,
     ),
-    Job(
-        "`import bf_stats`",
-        "`import scipy.stats`",
-        2,
-        list,
-        partial(imported, "bf_stats"),
-        partial(imported, "scipy.stats"),
-        grows=False,
-    ),
+    importing("import bf_stats", 2),
+    importing("from bf_stats import bf_rstar", None),
 ]
 
 

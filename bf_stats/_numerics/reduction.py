@@ -24,6 +24,8 @@ _TILE = 65536
 _SHORT_ROW = 32
 # A sum of squares below this may have lost terms to underflow.
 _TINY = 1e-280
+# Squares are summed about the first value, which cancels digits only if that is a far outlier.
+_MOST_CANCELLED = 64
 
 
 def row_moments(
@@ -38,11 +40,16 @@ def row_moments(
     ``out``, if given, holds empty samples and receives the answer.
     """
     moments = Moments.empty(len(values)) if out is None else out
+    band: list[Moments] = []
     for down, across in track(_tiles(values, _TILE) if values.size else ()):
-        tile = _tile_moments(
-            values[down, across], None if masked is None else masked[down, across], omit
-        )
-        moments.put(down, moments.take(down).merged(tile) if across.start else tile)
+        hidden = None if masked is None else masked[down, across]
+        band.append(_tile_moments(values[down, across], hidden, omit))
+        finished = across.stop == values.shape[1]
+        if len(band) > 1 and (finished or len(band) * band[0].nobs.size >= _TILE):
+            parts = Moments.stack(band).map(np.transpose)
+            band = [pooled_moments(parts, np.zeros(len(band), np.intp), 1).map(np.ravel)]
+        if finished:
+            moments.put(down, band.pop())
     return moments
 
 
@@ -152,13 +159,14 @@ def _tile_moments(values: NDArray[Any], masked: BoolArray | None, omit: bool) ->
     residuals = np.subtract(
         values, origin[:, None], dtype=np.float64, order="F" if columns <= _SHORT_ROW else "K"
     )
-    offset = np.add.reduce(residuals, axis=1) / columns
-    residuals -= offset[:, None]
-    squares = np.einsum("ij,ij->i", residuals, residuals)
+    total = np.add.reduce(residuals, axis=1)
+    offset = total / columns
+    correction = total * offset
+    squares = np.einsum("ij,ij->i", residuals, residuals) - correction
     std = np.sqrt(squares / max(columns - 1, 1))
     moments = Moments(np.full(rows, float(columns)), origin, offset, std, np.zeros(rows, np.int8))
 
-    plain = (squares > _TINY) & (squares < np.inf)
+    plain = (squares > np.maximum(correction / _MOST_CANCELLED, _TINY)) & (squares < np.inf)
     if masked is not None:
         plain &= ~masked.any(axis=1)
     awkward = (~plain).nonzero()[0]

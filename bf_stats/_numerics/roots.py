@@ -91,5 +91,5 @@ def solve_increasing(
             rest = np.flatnonzero(~done)
             index, x, lower, upper = index[rest], x[rest], lower[rest], upper[rest]
             last_x, last_residual = last_x[rest], last_residual[rest]
-            args = [arg[..., rest] for arg in args]
+            args = [arg.take(rest, axis=-1) for arg in args]
     return roots

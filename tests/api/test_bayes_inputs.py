@@ -97,7 +97,9 @@ def test_groups_columns_and_by(trial, order):
     assert_allclose(columns.loc["z", ANSWERS[:2]].tolist(), bf_bayes(*arms(trial, order, "z")))
 
     table = bf_bayes("y", groups="arm", data=trial, order=order, by="site").to_frame()
-    loop = trial.groupby("site")[["y", "arm"]].apply(lambda part: bf_bayes(*arms(part, order)).to_series())
+    loop = trial.groupby("site")[["y", "arm"]].apply(
+        lambda part: bf_bayes(*arms(part, order)).to_series()
+    )
     pd.testing.assert_frame_equal(table, loop, check_dtype=False, rtol=1e-9)
     grouped = bf_bayes("y", groups="arm", data=trial.groupby("site"), order=order)
     pd.testing.assert_frame_equal(grouped.to_frame(None), table.drop(columns=["ci_low", "ci_high"]))

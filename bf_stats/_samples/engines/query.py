@@ -30,7 +30,7 @@ def reduce_query(frame: "nw.LazyFrame[Any]", request: Request) -> Partial:
     schema = frame.collect_schema()
     suspect = request.suspect
     if isinstance(suspect, str) and schema[suspect].is_float():
-        peek_at_groups(_collect(frame.select(suspect).head(PEEK))[suspect])
+        peek_at_groups(_collect(frame.select(nw.col(suspect)).head(PEEK))[suspect])
 
     # Columns get names of our own, which cannot collide with the user's or need quoting.
     keys = {f"k{place}": nw.col(str(name)) for place, name in enumerate(request.labels)}
@@ -58,7 +58,7 @@ def _as_float(frame: "nw.LazyFrame[Any]", name: str, kind: Any) -> nw.Expr:
         raise ValueError(f"The column {name!r} holds {kind} values, not real numbers. {remedy}")
     text = nw.col(name).cast(nw.String).str.strip_chars()
     plain = text.str.contains(f"(?i)^({PLAIN_NUMBER})?$")
-    wrong = _collect(frame.select(name).filter(~plain).head(1))[name].tolist()
+    wrong = _collect(frame.select(nw.col(name)).filter(~plain).head(1))[name].tolist()
     if wrong:
         raise ValueError(
             f"The value {wrong[0]!r} in column {name!r} is not a plain real number. {remedy}"
