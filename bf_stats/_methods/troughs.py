@@ -137,7 +137,8 @@ def _dip(terms: Terms, formula: Formula) -> tuple[IntArray, Mode]:
 
     found = np.isfinite(falling).nonzero()[0]
     terms = terms.take(found)
-    position = solve_increasing(climb, rising[found], terms, low=falling[found], tolerance=1e-8)
+    # At a minimum, an error in the position enters the deviate squared.
+    position = solve_increasing(climb, rising[found], terms, low=falling[found], tolerance=1e-6)
     return found, _point(position, terms)[0]
 
 

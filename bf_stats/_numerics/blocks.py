@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from bf_stats._typing import BoolArray, FloatArray
 
-CACHE_BLOCK = 8192
-"""Elements in a temporary array such that a few dozen of them fit in a core's cache."""
+CACHE_BLOCK = 8000
+"""Elements in a temporary array such that a few dozen of them fit in a core's cache.
+
+Twice this still stays under the 128 KiB at which malloc starts to map fresh pages."""
 
 
 def block_slices(size: int, block: int) -> list[slice]:
