@@ -23,6 +23,9 @@ nav:
       - limits.md
   - api.md
   - contributing.md
+exclude_docs: |
+  tidy_reference.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn
@@ -35,6 +38,7 @@ plugins:
             docstring_style: numpy
             # The shared parameter descriptions are put into the docstrings at import.
             force_inspection: true
+            extensions: [docs/tidy_reference.py]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -48,6 +48,7 @@ def bf_bayes(
     ----------
     {samples}
     {reading}
+    {keepdims}
     alternative : {"two-sided", "less", "greater"}, default: "two-sided"
         "less" confines the hypotheses of different means to a first mean below the second. It needs
         two samples. It changes the probabilities and the Bayes factor, never the posteriors or

@@ -45,6 +45,7 @@ def bf_fiducial(
     ----------
     {samples}
     {reading}
+    {keepdims}
     {alternative}
     {trim}
     {question}
@@ -109,6 +110,7 @@ def bf_exact(
     ----------
     {samples}
     {reading}
+    {keepdims}
     {alternative}
     {trim}
     {question}

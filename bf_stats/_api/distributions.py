@@ -6,6 +6,7 @@ location is SciPy's ``loc``: the centre of a symmetric distribution, and otherwi
 standard form.
 """
 
+import threading
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -32,6 +33,8 @@ _EXAMPLES = "such as scipy.stats.t(6), scipy.stats.logistic or scipy.stats.gumbe
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 # Distances from the median, in half interquartile ranges, at which shapes are compared.
 _PROBES = np.array([0.3, 0.9, 1.7, 3.1, 6.0, 13.0, 40.0])
+# Two threads inside catch_warnings at once could leave every warning silenced for good.
+_FILTERS_LOCK = threading.Lock()
 
 
 class _Errors(NamedTuple):
@@ -219,7 +222,7 @@ def _numerical_family(
     log_density: Callable[[FloatArray], FloatArray], quartiles: FloatArray, label: str
 ) -> Family:
     centre, width = float(quartiles[1]), float(0.5 * (quartiles[2] - quartiles[0]))
-    with warnings.catch_warnings():
+    with _FILTERS_LOCK, warnings.catch_warnings():
         # The density is sampled far beyond any data, where SciPy may warn that it loses accuracy.
         # The table ends where that happens.
         warnings.simplefilter("ignore")

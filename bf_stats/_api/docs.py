@@ -14,8 +14,6 @@ a, b, *more : array_like, SampleStats, or column names
     "reading": """\
 axis : int, tuple of int or None, default: 0
     The axis of the observations. The other axes broadcast, with one test for each slice.
-keepdims : bool, default: False
-    Keep that axis in the result, with length one.
 nan_policy : {"propagate", "omit", "raise"}, default: "propagate"
     Whether a missing value makes its test NaN, is left out, or is an error. Masked values are
     always left out.
@@ -29,6 +27,9 @@ order : sequence, optional
     The groups to use, in order. The default is a categorical's order, or else sorted labels.
 progress : bool, default: False
     Show a progress bar. It needs tqdm.""",
+    "keepdims": """\
+keepdims : bool, default: False
+    Keep `axis` in the result, with length one.""",
     "alternative": """\
 alternative : {"two-sided", "less", "greater"}, default: "two-sided"
     "less" says that the first mean minus the second is below the null's value. One-sided tests

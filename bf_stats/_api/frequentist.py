@@ -54,6 +54,7 @@ def bf_rstar(
     ----------
     {samples}
     {reading}
+    {keepdims}
     {alternative}
     {trim}
     {question}
@@ -147,6 +148,7 @@ def bf_lrt(
     ----------
     {samples}
     {reading}
+    {keepdims}
     {alternative}
     {trim}
     {question}
@@ -219,6 +221,7 @@ def bf_welch(
     ----------
     {samples}
     {reading}
+    {keepdims}
     {alternative}
     {trim}
     {question}

@@ -60,8 +60,7 @@ def bf_pairwise(
         count in the adjustment of the p-values. None leaves p-values and intervals as they are.
     confidence_level : float, default: 0.95
         Of the intervals. One minus it is the level that two-stage methods of `adjust` need.
-    axis, nan_policy, groups, data, by, order, progress
-        As in the tests.
+    {reading}
     **test_options
         Passed to `test`. `known_std` has an entry for each group. `value` and the ends of the
         prior bounds are one number, or one for each family.

@@ -268,7 +268,7 @@ def _pair_test(test: Callable[..., Any], options: dict[str, Any]) -> TwoSampleTe
     for name in _INEXACT_OPTIONS:
         if given["trim"] != 0 if name == "trim" else given.get(name) is not None:
             raise ValueError(
-                f"There is no exact power with {name}={given[name]!r}. Leave it out, or simulate "
+                f"There is no exact power with `{name}`. Leave it out, or simulate "
                 f"data and pass them to {test.__name__} as one batch."
             )
     check_flag("equal_var", given["equal_var"])

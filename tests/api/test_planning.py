@@ -146,8 +146,8 @@ def test_power_broadcasts_and_is_free_of_units():
 @pytest.mark.parametrize(
     ("change", "error", "message"),
     [
-        ({"trim": 0.2}, ValueError, "no exact power with trim=0.2"),
-        ({"method": stats.PermutationMethod()}, ValueError, "no exact power with method"),
+        ({"trim": 0.2}, ValueError, "no exact power with `trim`"),
+        ({"method": stats.PermutationMethod()}, ValueError, "no exact power with `method`"),
         ({"test": stats.ttest_ind}, TypeError, "test must be one of.*ttest_ind"),
         ({"correction": "none"}, TypeError, "`correction` is not an option.*bf_rstar"),
         ({"axis": 1}, TypeError, "`axis` is not an option"),

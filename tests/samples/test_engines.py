@@ -1,5 +1,6 @@
 """Each real engine against the pandas result, which other tests check against SciPy."""
 
+import os
 import sys
 import warnings
 
@@ -27,6 +28,19 @@ LAZY = {
     "arrow-stream": lambda table: table.to_reader(max_chunksize=97),
     "dask": lambda table: dd.from_pandas(table.to_pandas(), npartitions=11),
 }
+
+
+def spark_frame(table):
+    from pyspark.sql import SparkSession
+
+    options = {"ui.enabled": False, "driver.host": "127.0.0.1", "sql.shuffle.partitions": 2}
+    builder = SparkSession.builder.config(map={f"spark.{k}": v for k, v in options.items()})
+    return builder.master("local[2]").getOrCreate().createDataFrame(table)
+
+
+# Spark needs Java, so it runs only on request.
+if os.environ.get("TEST_SPARK"):
+    LAZY["spark"] = spark_frame
 ENGINES = EAGER | LAZY
 every_engine = pytest.mark.parametrize("engine", ENGINES.values(), ids=ENGINES)
 
