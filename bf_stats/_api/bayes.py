@@ -58,8 +58,8 @@ def bf_bayes(
         over both.
     {trim}
     mean_bounds : (low, high), optional
-        Each mean is uniform on this range beforehand. Each end is a number, or has one for each
-        test. The default is a range that just holds the likelihood.
+        Each mean (not their difference) is uniform on this range beforehand. Each end is a number,
+        or has one for each test. The default is a range that just holds the likelihood.
     std_bounds : (low, high), optional
         The log of each SD is uniform on this range, which is given in the data's units. The default
         is again chosen from the data; with a constant sample it starts next to zero, which takes
@@ -133,7 +133,7 @@ def bf_bayes(
         )
         answers = analysis.answers()
 
-    warn_of_degenerate(status)
+    warn_of_degenerate(status, moments, layout)
     fields = (analysis.shaped(answers[name]) for name in BayesResult._fields)
     return BayesResult(next(fields), next(fields), analysis)
 

@@ -10,7 +10,7 @@ from bf_stats._extras import require
 from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.reduction import Tracker, trimmed_moments
 from bf_stats._samples.gather import gather
-from bf_stats._samples.samples import Reading, Samples
+from bf_stats._samples.samples import Layout, Reading, Samples
 from bf_stats._status import DegenerateDataWarning, Status
 from bf_stats._typing import FloatArray, NanPolicy, StatusArray, check_choice
 from bf_stats._warn import warn
@@ -112,15 +112,30 @@ def blanked(moments: Moments, status: StatusArray) -> Moments:
     return moments._replace(offset=np.where(usable, moments.offset, np.nan))
 
 
-def warn_of_degenerate(status: StatusArray) -> None:
+def warn_of_degenerate(status: StatusArray, moments: Moments, layout: Layout) -> None:
     """Give one warning with the counts. Missing values pass quietly, as in SciPy."""
     if not np.count_nonzero(status) or status.max() == Status.MISSING_VALUES:
         return
     counts = np.bincount(status, minlength=len(Status))
     causes = [cause for cause in Status if cause > Status.MISSING_VALUES and counts[cause]]
     listed = ", ".join(f"{cause.text}: {counts[cause]}" for cause in causes)
-    warn(
-        f"{counts[causes].sum()} of {status.size} tests had degenerate data ({listed}). "
+    sentences = [
+        f"{counts[causes].sum()} of {status.size} tests had degenerate data ({listed}).",
         "The result's `status` says which.",
-        DegenerateDataWarning,
-    )
+    ]
+    if counts[Status.ZERO_VARIANCE]:
+        sentences.append(
+            "A constant sample is taken as exact, so two that differ count as certainly different."
+        )
+    if counts[Status.TOO_FEW_OBSERVATIONS] and layout.named and len(layout.labels) > 2:
+        group = (moments.nobs < 2).sum(axis=1).argmax()
+        sentences.append(
+            f"There are {len(layout.labels)} groups, and {layout.name(int(group))!r} is too small "
+            "most often; `order` chooses the groups to compare."
+        )
+    if counts[Status.MISSING_VALUES]:
+        sentences.append(
+            f"Another {counts[Status.MISSING_VALUES]} have no answer because of missing values, "
+            'which nan_policy="omit" leaves out.'
+        )
+    warn(" ".join(sentences), DegenerateDataWarning)

@@ -13,7 +13,7 @@ from bf_stats._api.frequentist import bf_lrt, bf_rstar, bf_welch
 from bf_stats._api.inputs import Inputs
 from bf_stats._api.options import CheckedStd, known_stds, per_test
 from bf_stats._numerics.ragged import Ragged
-from bf_stats._results.base import check_confidence_level, check_pairs
+from bf_stats._results.base import check_confidence_level, chosen_pairs
 from bf_stats._results.multiplicity import adjusted_pvalues, check_adjust
 from bf_stats._samples.samples import Layout, Samples
 from bf_stats._typing import IntArray, NanPolicy
@@ -89,7 +89,7 @@ def bf_pairwise(
     with np.errstate(all="ignore"):
         samples = inputs.read(counted=test_options.get("known_std") is None)
     layout = samples.layout
-    pairs = _pairs(layout, control)
+    pairs = chosen_pairs(layout, control)
     options = _paired_options(test_options, layout, pairs)
     result = test(_paired(samples, pairs), progress=progress, **options)
     if test is bf_bayes:
@@ -118,19 +118,6 @@ def _check_test(test: Any, options: dict[str, Any], adjust: str | None) -> None:
         raise ValueError("keepdims has no meaning in bf_pairwise, which returns a table.")
     if test is bf_bayes and adjust not in ("holm", None):
         raise ValueError(f"adjust={adjust!r} has no meaning with bf_bayes, which has no p-values.")
-
-
-def _pairs(layout: Layout, control: Hashable | None) -> IntArray:
-    """Return the positions of the first and the second group of each pair."""
-    from bf_stats._samples.labels import position_of
-
-    groups = len(layout.labels)
-    if control is None:
-        check_pairs(groups * (groups - 1) // 2, layout.size)
-        return np.array(np.triu_indices(groups, 1))
-    check_pairs(groups - 1, layout.size)
-    reference = position_of(control, layout.labels, "control")
-    return np.array([np.delete(np.arange(groups), reference), np.full(groups - 1, reference)])
 
 
 def _paired_options(options: dict[str, Any], layout: Layout, pairs: IntArray) -> dict[str, Any]:

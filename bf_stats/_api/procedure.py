@@ -126,7 +126,7 @@ def run(procedure: Procedure, inputs: Inputs, question: Question) -> Frequentist
                 known_std is not None,
             )
 
-    warn_of_degenerate(status)
+    warn_of_degenerate(status, samples.moments, samples.layout)
     analysis = Analysis(
         samples.layout,
         samples.moments,

@@ -12,7 +12,7 @@ from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_samples import NormalSamples
 from bf_stats._numerics.blocks import block_slices, gather_blocks
 from bf_stats._numerics.reduction import Tracker
-from bf_stats._results.base import Batch, check_confidence_level, check_pairs
+from bf_stats._results.base import Batch, check_confidence_level, chosen_pairs
 from bf_stats._status import Status
 from bf_stats._typing import Alternative, FloatArray, IntArray
 
@@ -130,13 +130,11 @@ class Analysis(Batch):
             high = np.where(np.isnan(low), np.nan, np.inf)
         return low, high
 
-    def pair_intervals(self, confidence_level: float) -> tuple[FloatArray, FloatArray]:
-        """Return Bonferroni intervals for mean i - mean j, of shape ``(m, m, tests)``."""
+    def pair_limits(self, pairs: IntArray, confidence_level: float) -> list[FloatArray]:
+        """Return Bonferroni limits for some pairs, each of shape ``(pairs, tests)``."""
         check_confidence_level(confidence_level)
         assert isinstance(self.engine, ManySamples)
-        count, tests = self.moments.nobs.shape
-        check_pairs(count * (count - 1) // 2, tests)
-        first, second = np.triu_indices(count, 1)
+        (first, second), tests = pairs, self.status.size
         tail = (1 - float(confidence_level)) / (2 * first.size)
         with np.errstate(all="ignore"):
             limits = over_blocks(
@@ -144,7 +142,13 @@ class Analysis(Batch):
                 np.zeros(first.size * tests),
                 lambda part, _: _limits(part, tail),
             )
-        lower, upper = (limit.reshape(first.size, tests) for limit in limits)
+        return [limit.reshape(first.size, tests) for limit in limits]
+
+    def pair_intervals(self, confidence_level: float) -> tuple[FloatArray, FloatArray]:
+        """Return Bonferroni intervals for mean i - mean j, of shape ``(m, m, tests)``."""
+        first, second = pairs = chosen_pairs(self.layout, None)
+        lower, upper = self.pair_limits(pairs, confidence_level)
+        count, tests = self.moments.nobs.shape
         low = np.zeros((count, count, tests)) + np.where(self.usable, 0, np.nan)
         high = low.copy()
         low[first, second], high[first, second] = lower, upper

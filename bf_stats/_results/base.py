@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bf_stats._numerics.moments import Moments
 from bf_stats._samples.samples import Layout
 from bf_stats._status import Status
-from bf_stats._typing import StatusArray
+from bf_stats._typing import IntArray, StatusArray
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,6 +134,19 @@ def check_confidence_level(confidence_level: Any) -> None:
         raise ValueError(
             f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
         )
+
+
+def chosen_pairs(layout: Layout, control: Hashable | None) -> IntArray:
+    """Return the positions of each pair's two groups: all pairs, or those with a control."""
+    groups = len(layout.labels)
+    if control is None:
+        check_pairs(groups * (groups - 1) // 2, layout.size)
+        return np.array(np.triu_indices(groups, 1))
+    from bf_stats._samples.labels import position_of
+
+    check_pairs(groups - 1, layout.size)
+    reference = position_of(control, layout.labels, "control")
+    return np.array([np.delete(np.arange(groups), reference), np.full(groups - 1, reference)])
 
 
 def check_pairs(pairs: int, tests: int) -> None:

@@ -1,5 +1,6 @@
 """The result of a frequentist test."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -155,14 +156,17 @@ class FrequentistResult(Result[Analysis], _Fields):
             columns["pvalue_adjusted"] = adjusted_pvalues(pvalue[None], adjust, confidence_level)[0]
         return pd.DataFrame(columns, index=state.layout.to_index())
 
-    def summary(self, confidence_level: float = 0.95) -> "Summary":
+    def summary(
+        self, confidence_level: float = 0.95, *, control: Hashable | None = None
+    ) -> "Summary":
         """Return a report to print, or to export as text, HTML, LaTeX or CSV.
 
-        A long batch shows its first and last tests.
+        A long batch shows its first and last tests. With three or more groups, `control` limits
+        the contrasts to each group minus that one, and adds their Holm-adjusted p-values.
         """
         from bf_stats._results.frequentist_summary import summarise
 
-        return summarise(self, self._state, confidence_level)
+        return summarise(self, self._state, confidence_level, self._checked(control))
 
     def plot(
         self,
@@ -171,6 +175,7 @@ class FrequentistResult(Result[Analysis], _Fields):
         kind: Literal["significance", "forest", "profile"] | None = None,
         confidence_level: float = 0.95,
         label: str | None = None,
+        control: Hashable | None = None,
     ) -> "Axes":
         """Draw the result. This needs matplotlib.
 
@@ -186,6 +191,8 @@ class FrequentistResult(Result[Analysis], _Fields):
             Of the intervals. The profile has none.
         label : str, optional
             For the legend. A significance curve's default is the test's name.
+        control : label, optional
+            In a forest plot of three or more groups, show only each group minus this one.
 
         Returns
         -------
@@ -193,4 +200,9 @@ class FrequentistResult(Result[Analysis], _Fields):
         """
         from bf_stats._results.frequentist_plots import plot
 
-        return plot(self._state, ax, kind, confidence_level, label)
+        return plot(self._state, ax, kind, confidence_level, label, self._checked(control))
+
+    def _checked(self, control: Hashable | None) -> Hashable | None:
+        if control is not None and len(self.labels) == 2:
+            raise ValueError("`control` needs three or more groups. With two, use `order`.")
+        return control

@@ -1,5 +1,6 @@
 """What a frequentist plot shows."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from bf_stats._numerics.blocks import CACHE_BLOCK, in_blocks
 from bf_stats._report import plots
 from bf_stats._report.formats import percent
 from bf_stats._results.analysis import Analysis
-from bf_stats._results.base import check_confidence_level
+from bf_stats._results.base import check_confidence_level, chosen_pairs
 from bf_stats._results.description import fitted_parameter, row_names, uses
 from bf_stats._typing import FloatArray, check_choice
 
@@ -24,7 +25,12 @@ _MOST_ROWS = 100_000
 
 @np.errstate(all="ignore")
 def plot(
-    analysis: Analysis, ax: "Axes | None", kind: str | None, level: float, label: str | None
+    analysis: Analysis,
+    ax: "Axes | None",
+    kind: str | None,
+    level: float,
+    label: str | None,
+    control: Hashable | None,
 ) -> "Axes":
     """Draw the kind of plot that was asked for, or the one that suits the result."""
     check_confidence_level(level)
@@ -34,7 +40,9 @@ def plot(
         kind = "significance" if lone and len(analysis.layout.labels) == 2 else "forest"
     check_choice("kind", kind, Literal["significance", "forest", "profile"])
     if kind == "forest":
-        return _forest(analysis, ax, level, label)
+        return _forest(analysis, ax, level, label, control)
+    if control is not None:
+        raise ValueError(f"`control` has no meaning with kind={kind!r}. Use kind='forest'.")
     if not lone:
         raise ValueError(f"kind={kind!r} draws one test, but there are {analysis.layout.size}.")
     if not analysis.usable[0] or ((analysis.moments.std == 0).all() and analysis.known is None):
@@ -73,10 +81,12 @@ def _significance(analysis: Analysis, ax: "Axes | None", level: float, label: st
     return ax
 
 
-def _forest(analysis: Analysis, ax: "Axes | None", level: float, label: str | None) -> "Axes":
+def _forest(
+    analysis: Analysis, ax: "Axes | None", level: float, label: str | None, control: Hashable | None
+) -> "Axes":
     layout, engine = analysis.layout, analysis.engine
     groups = len(layout.labels)
-    rows = layout.size * groups * (groups - 1) // 2
+    rows = layout.size * (groups * (groups - 1) // 2 if control is None else groups - 1)
     if rows > _MOST_ROWS:
         raise ValueError(
             f"A forest plot of {rows:,} intervals exceeds the limit of {_MOST_ROWS:,}. "
@@ -85,8 +95,8 @@ def _forest(analysis: Analysis, ax: "Axes | None", level: float, label: str | No
     names = row_names(layout, np.arange(layout.size))
     subject = f"difference in {analysis.naming.parameter}s"
     if isinstance(engine, ManySamples):
-        first, second = np.triu_indices(groups, 1)
-        low, high = (end[first, second].T.ravel() for end in analysis.pair_intervals(level))
+        first, second = chosen = chosen_pairs(layout, control)
+        low, high = (end.T.ravel() for end in analysis.pair_limits(chosen, level))
         estimate = engine.pairs(first, second).estimate.reshape(first.size, -1).T.ravel()
         pairs = [layout.contrast(*pair) for pair in zip(first, second, strict=True)]
         names = [f"{name}: {pair}" for name in names for pair in pairs] if layout.shape else pairs

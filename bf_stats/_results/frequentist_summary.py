@@ -1,5 +1,6 @@
 """What a frequentist summary says."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from bf_stats._methods.welch import Student, Welch
 from bf_stats._report.formats import from_log, number, percent
 from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.analysis import Analysis, Naming
-from bf_stats._results.base import check_confidence_level
+from bf_stats._results.base import check_confidence_level, chosen_pairs
 from bf_stats._results.description import (
     fitted_parameter,
     key_name,
@@ -22,6 +23,7 @@ from bf_stats._results.description import (
     status_notes,
     uses,
 )
+from bf_stats._results.multiplicity import adjusted_pvalues
 from bf_stats._typing import FloatArray
 
 _RELATIONS = {"two-sided": "is not", "less": "is less than", "greater": "is greater than"}
@@ -33,10 +35,14 @@ _GUARDED_FAULTS: dict[type, str] = {
 _MOST_PAIRED_GROUPS = 8
 
 
-def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
+def summarise(
+    result: Any, whole: Analysis, confidence_level: float, control: Hashable | None
+) -> Summary:
     """Build the summary. Only the tests that are shown are examined beyond their status."""
     check_confidence_level(confidence_level)
     layout = whole.layout
+    if control is not None and layout.shape:
+        raise ValueError("`control` is for the summary of one test. For a batch, use bf_pairwise.")
     tests = head_and_tail(layout.size)
     tables, notes = [_hypotheses(whole)], status_notes(whole, uses(whole, Student))
     if not tests.size:
@@ -56,9 +62,11 @@ def summarise(result: Any, whole: Analysis, confidence_level: float) -> Summary:
         rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
         tables.append(Table(with_gap(rows, tests.size, layout.size), [key_name(layout), *columns]))
     else:
-        tables += _lone_tables(shown, columns, confidence_level)
-        if len(layout.labels) > _MOST_PAIRED_GROUPS:
+        if control is not None or 2 < len(layout.labels) <= _MOST_PAIRED_GROUPS:
+            tables.append(_pairs_table(shown, control, confidence_level))
+        elif len(layout.labels) > 2:
             notes.append("bf_pairwise tabulates the differences between pairs of groups.")
+        tables += _lone_tables(shown, columns, confidence_level)
     if tests.size < layout.size:
         notes.append(f"{tests.size} of {layout.size} tests are shown. to_frame() has them all.")
         if shown.fit() is not None:
@@ -133,7 +141,7 @@ def _contrast_columns(analysis: Analysis, level: float) -> dict[str, list[str]]:
 
 
 def _lone_tables(analysis: Analysis, columns: dict[str, list[str]], level: float) -> list[Table]:
-    """Tabulate one test: its contrasts, and then its verdict above Welch's."""
+    """Tabulate one test: any single contrast, and then its verdict above Welch's."""
     verdicts = [_verdict("this test", analysis, columns)]
     headers = ["", "statistic", "df", "p-value"]
     if (welch := _welch(analysis)) is not None:
@@ -142,9 +150,7 @@ def _lone_tables(analysis: Analysis, columns: dict[str, list[str]], level: float
         verdicts.append(_verdict(name, welch, _test_columns(welch, *answers)))
 
     if isinstance(analysis.engine, ManySamples):
-        if len(analysis.layout.labels) > _MOST_PAIRED_GROUPS:
-            return [Table(verdicts, headers)]
-        return [_pairs_table(analysis, analysis.engine, level), Table(verdicts, headers)]
+        return [Table(verdicts, headers)]
 
     own = _contrast_columns(analysis, level)
     estimate, *rest = (cells[0] for cells in own.values())
@@ -163,13 +169,18 @@ def _verdict(name: str, analysis: Analysis, columns: dict[str, list[str]]) -> li
     return [name, f"{analysis.naming.statistic} = {statistic}", df, pvalue]
 
 
-def _pairs_table(analysis: Analysis, engine: ManySamples, level: float) -> Table:
-    first, second = np.triu_indices(len(analysis.layout.labels), 1)
-    low, high = (end[first, second, 0] for end in analysis.pair_intervals(level))
+def _pairs_table(analysis: Analysis, control: Hashable | None, level: float) -> Table:
+    assert isinstance(analysis.engine, ManySamples)
+    first, second = chosen = chosen_pairs(analysis.layout, control)
+    low, high = (end[:, 0] for end in analysis.pair_limits(chosen, level))
     with np.errstate(all="ignore"):
-        pairs = engine.pairs(first, second)
+        pairs = analysis.engine.pairs(first, second)
         columns = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
         columns["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
+        if control is not None:
+            _, pvalues = pairs.evaluate(np.zeros(first.size), "two-sided")
+            (adjusted,) = adjusted_pvalues(pvalues[None], "holm", level)
+            columns["Holm p-value"] = [number(each) for each in adjusted]
     names = [analysis.layout.contrast(*pair) for pair in zip(first, second, strict=True)]
     rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
     return Table(rows, ["contrast (simultaneous)", *columns])

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bf_stats._extras import is_instance
 from bf_stats._samples.samples import Axes
 from bf_stats._typing import IntArray
+from bf_stats._warn import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +40,15 @@ def match_labels(
         raise ValueError(
             f"The labels of {what} are in a different order, and cannot be matched because some "
             "are repeated or absent. Align them first, or use .to_numpy() to pair them by position."
+        )
+    # Two samples may well have their own names throughout, and a range of numbers is no name.
+    named = not any(is_instance(labels, "pandas", "RangeIndex") for labels in (wanted, given))
+    if not moved.all() or (subset and named):
+        mine, theirs = (labels[moved].tolist()[0] for labels in (wanted, given))
+        warn(
+            f"The labels of {what} differ, as {mine!r} and {theirs!r} do, so they are paired by "
+            "position. If that is meant, use .to_numpy().",
+            UserWarning,
         )
     return None
 

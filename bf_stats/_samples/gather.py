@@ -62,7 +62,7 @@ def _check_form(sources: Sequence[Any], groups: Any, data: Any, order: Any) -> N
         if len(sources) > 2 and (sources[2] is None or isinstance(sources[2], int)):
             raise TypeError(
                 f"The third argument, {sources[2]!r}, would be a third sample. Give options by "
-                f"name, as in axis={sources[2]!r}, and a sample of one value as a list."
+                "name, as in axis=1, and summary statistics as SampleStats(mean, std, nobs)."
             )
     if groups is not None:
         if len(sources) > 1:
@@ -71,7 +71,10 @@ def _check_form(sources: Sequence[Any], groups: Any, data: Any, order: Any) -> N
                 "For a test of each of several columns, pass them as one list."
             )
     elif len(sources) < 2:
-        raise ValueError("A test needs a second sample `b`, or `groups` to split the first.")
+        raise ValueError(
+            "A test needs a second sample `b`, or `groups` to split the first. To pass a list of "
+            "samples, unpack it, as in bf_lrt(*samples)."
+        )
     elif order is not None:
         raise ValueError("`order` chooses among `groups`. Without it, reorder the samples instead.")
 

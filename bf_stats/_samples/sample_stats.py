@@ -1,6 +1,7 @@
 """A sample given by its summary statistics."""
 
 import math
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +28,8 @@ class SampleStats:
     ----------
     mean, std, nobs : float, array_like or Series
         They broadcast together, and Series are aligned by label. `std` has divisor n − 1.
+    name : label, optional
+        What summaries, tables and plots call the sample, if all the samples have names.
 
     Raises
     ------
@@ -43,10 +46,15 @@ class SampleStats:
     SampleStats(mean=2.0, std=1.0, nobs=3)
     """
 
-    __slots__ = ("_reduced",)
+    __slots__ = ("_name", "_reduced")
+    _name: Hashable
     _reduced: Reduced
 
-    def __init__(self, mean: ArrayLike, std: ArrayLike, nobs: ArrayLike) -> None:
+    def __init__(
+        self, mean: ArrayLike, std: ArrayLike, nobs: ArrayLike, *, name: Hashable = None
+    ) -> None:
+        if not isinstance(name, Hashable):
+            raise TypeError(f"name must be one label, not {name!r}.")
         given = [to_numbers(*pair) for pair in ((mean, "mean"), (std, "std"), (nobs, "nobs"))]
         shape, axes, positions = broadcast_batches(
             [part.values.shape for part in given],
@@ -71,7 +79,7 @@ class SampleStats:
         means[counts < 1], stds[counts < 2] = 0, 0
         missing = unknown | np.isnan(means) | np.isnan(stds)
         moments = Moments.flawed(counts, means, np.zeros(means.shape), stds, missing)
-        self._reduced = Reduced(moments, shape, axes)
+        self._reduced, self._name = Reduced(moments, shape, axes), name
 
     @classmethod
     def from_data(
@@ -101,10 +109,15 @@ class SampleStats:
         return cls._wrap(Reduced(moments, sample.shape, sample.axes))
 
     @classmethod
-    def _wrap(cls, reduced: Reduced) -> "SampleStats":
+    def _wrap(cls, reduced: Reduced, name: Hashable = None) -> "SampleStats":
         stats = cls.__new__(cls)
-        stats._reduced = reduced
+        stats._reduced, stats._name = reduced, name
         return stats
+
+    @property
+    def name(self) -> Hashable:
+        """The sample's name, or None. A sum keeps a name that both parts have."""
+        return self._name
 
     @property
     def mean(self) -> Any:
@@ -140,8 +153,9 @@ class SampleStats:
             part.moments if index is None else part.moments.take(index)
             for part, index in zip(parts, positions, strict=True)
         )
+        name = self.name if self.name == other.name else None
         with np.errstate(all="ignore"):
-            return self._wrap(Reduced(first.merged(second), shape, axes))
+            return self._wrap(Reduced(first.merged(second), shape, axes), name)
 
     def __radd__(self, other: Literal[0]) -> "SampleStats":
         # The built-in sum starts from zero.
@@ -149,7 +163,8 @@ class SampleStats:
 
     def __repr__(self) -> str:
         mean, std, nobs = (np.asarray(part) for part in (self.mean, self.std, self.nobs))
-        return f"SampleStats(mean={mean}, std={std}, nobs={nobs})"
+        name = "" if self.name is None else f", name={self.name!r}"
+        return f"SampleStats(mean={mean}, std={std}, nobs={nobs}{name})"
 
 
 def _on_all_labels(first: Reduced, second: Reduced) -> tuple[Reduced, Reduced]:

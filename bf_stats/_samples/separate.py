@@ -79,9 +79,13 @@ def with_kept_axes(layout: Layout, along: Sequence[int]) -> Layout:
 
 
 def sample_labels(sources: Sequence[Any]) -> tuple[tuple[Hashable, ...], bool]:
-    """Use the names of Series where they tell the samples apart, and otherwise positions."""
-    if is_instance(sources[0], "pandas", "Series"):
-        names = [each.name for each in sources if is_instance(each, "pandas", "Series")]
+    """Use the samples' names where they tell them apart, and otherwise positions."""
+    if hasattr(sources[0], "name"):
+        names = [
+            each.name
+            for each in sources
+            if isinstance(each, SampleStats) or is_instance(each, "pandas", "Series")
+        ]
         if len(set(names) - {None}) == len(sources):
             return tuple(names), True
     return tuple(range(len(sources))), False

@@ -300,3 +300,24 @@ def test_values_for_each_key_are_aligned(frame):
     result = bf_rstar("y", groups="arm", data=frame, by="site", value=value)
     assert_index_equal(result.to_frame().index, value.sort_index().index.rename("site"))
     assert_array_equal(result, bf_rstar("y", groups="arm", data=frame, by="site", value=[1, 2, 3]))
+
+
+def test_labels_that_only_partly_agree_warn(frame):
+    first = frame[["y", "z"]]
+    with pytest.warns(UserWarning, match="'z' and 'w' do, so they are paired by position"):
+        result = bf_rstar(first, first.rename(columns={"z": "w"}) + 1)
+    assert_array_equal(result, bf_rstar(first, first.add_prefix("after ") + 1))
+
+
+def test_a_sample_sheet_with_other_names_warns():
+    matrix = pd.DataFrame([VALUES], columns=list("abcdefg"))
+    sheet = pd.Series(list("ppppqqq"))
+    with pytest.warns(UserWarning, match="'a' and 'A' do"):
+        result = bf_rstar(matrix, groups=sheet.set_axis(list("ABCDEFG")), axis=1)
+    assert_array_equal(result, bf_rstar(matrix, groups=sheet, axis=1))
+
+
+def test_the_warning_names_a_stray_group_and_counts_the_gaps(frame):
+    stray = pd.concat([frame, pd.DataFrame({"y": [1, np.nan], "arm": "holdout", "site": "west"})])
+    with pytest.warns(DegenerateDataWarning, match="3 groups, and 'holdout'.*Another 1 have no"):
+        bf_rstar("y", groups="arm", by="site", data=stray)

@@ -74,3 +74,10 @@ def test_it_pickles_and_copies_its_input():
     stats = pickle.loads(pickle.dumps(original := SampleStats(means, 3, 4)))
     means[:] = original.mean[:] = 0
     assert repr(stats) == repr(original) == "SampleStats(mean=[1. 2.], std=[3. 3.], nobs=[4 4])"
+
+
+def test_names_label_the_samples():
+    new, old = SampleStats(50, 6.48, 4, name="new"), SampleStats(42, 7.48, 9, name="old")
+    assert "new − old" in bf_rstar(new + new, old).summary().as_text()
+    assert bf_rstar(pd.Series([1, 2, 4], name="ours"), old).labels == ("ours", "old")
+    assert bf_rstar(new + old, old).labels == (0, 1)
