@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bf_stats._samples.alignment import match_labels
-from bf_stats._samples.numbers import to_numbers
+from bf_stats._extras import is_instance
+from bf_stats._samples.alignment import in_batch_order
 from bf_stats._samples.samples import Layout
 from bf_stats._typing import FloatArray
 
@@ -45,11 +45,7 @@ def per_test(name: str, value: Any, layout: Layout) -> FloatArray:
         values = np.array([value], dtype=np.float64)
         values = values if layout.size == 1 else np.broadcast_to(values, layout.size)
     else:
-        numbers = to_numbers(value, name)
-        values = numbers.filled()
-        for axis in range(-min(values.ndim, len(layout.shape)), 0):
-            order = match_labels(layout.axes[axis], numbers.axes[axis], f"the tests and `{name}`")
-            values = values if order is None else values.take(order, axis=axis)
+        values = in_batch_order(value, name, layout)
         try:
             values = np.broadcast_to(values, layout.shape).reshape(-1)
         except ValueError:
@@ -68,6 +64,8 @@ def known_stds(known_std: Any, layout: Layout) -> FloatArray | None:
         return None
     if isinstance(known_std, CheckedStd):
         return known_std.stds
+    if is_instance(known_std, "pandas", "Series"):
+        known_std = _in_sample_order(known_std, layout)
     count = len(layout.labels)
     listed = not isinstance(known_std, str | Mapping | Set) and np.iterable(known_std)
     if not listed or len(entries := list(known_std)) != count:
@@ -75,8 +73,6 @@ def known_stds(known_std: Any, layout: Layout) -> FloatArray | None:
             f"known_std must be a sequence with an entry for each of the {count} samples, and None "
             f"where the SD is unknown, such as (20, None). It is {known_std!r}."
         )
-    if layout.named and hasattr(known_std, "iloc") and set(known_std.index) == set(layout.labels):
-        entries = [known_std.loc[label] for label in layout.labels]
     stds = np.full((count, layout.size), np.nan)
     for row, entry in zip(stds, entries, strict=True):
         if entry is not None:
@@ -84,3 +80,19 @@ def known_stds(known_std: Any, layout: Layout) -> FloatArray | None:
     if (stds <= 0).any():
         raise ValueError(f"known_std must be positive or None, but it holds {stds[stds <= 0][0]}.")
     return None if all(entry is None for entry in entries) else stds
+
+
+def _in_sample_order(known_std: Any, layout: Layout) -> list[Any]:
+    """List a Series by the samples' labels, if both have labels. It holds NaN in place of None."""
+    from bf_stats._samples.labels import listing, tidy
+
+    entries = known_std.astype(object).where(known_std.notna(), None).tolist()
+    by_label = dict(zip(map(tidy, known_std.index), entries, strict=True))
+    if layout.named and len(by_label) == len(entries) and set(layout.labels) <= set(by_label):
+        return [by_label[label] for label in layout.labels]
+    if layout.named and not is_instance(known_std.index, "pandas", "RangeIndex"):
+        raise ValueError(
+            f"known_std must have each of the labels {listing(layout.labels)} once, but it has "
+            f"{listing(known_std.index)}."
+        )
+    return list(entries)

@@ -65,9 +65,13 @@ class Procedure(NamedTuple):
             errors=errors,
         )
 
-    def bind(self, samples: Samples, known: FloatArray | None) -> tuple[Engine, StatusArray]:
+    def bind(
+        self, samples: Samples, known: FloatArray | None, resampled: bool = False
+    ) -> tuple[Engine, StatusArray]:
         """Attach the test to its data, and rule out the slices that cannot have an answer."""
-        status = classify(samples.moments, known, pooled=isinstance(self.pair_test, Student))
+        # SciPy cannot permute a sample of one value.
+        pooled = isinstance(self.pair_test, Student) and not resampled
+        status = classify(samples.moments, known, pooled)
         if self.errors is not None:
             raw = samples.raw("dist")
             if not self.errors.is_normal:
@@ -104,7 +108,7 @@ def run(procedure: Procedure, inputs: Inputs, question: Question) -> Frequentist
         value = per_test("value", question.value, samples.layout)
         known = known_stds(known_std, samples.layout)
         naming = _naming(procedure, len(samples.layout.labels), alternative, value)
-        engine, status = procedure.bind(samples, known)
+        engine, status = procedure.bind(samples, known, resampled=method is not None)
         statistic, pvalue = over_blocks(
             engine,
             value,
@@ -116,6 +120,7 @@ def run(procedure: Procedure, inputs: Inputs, question: Question) -> Frequentist
         if method is not None:
             from bf_stats._api.resampling import resample
 
+            known_std = _shared_stds(known)
             resampling, pvalue = resample(
                 method if procedure.errors is None else procedure.errors.simulating(method),
                 samples.raw("method"),
@@ -168,6 +173,18 @@ def _mark_undefined(status: StatusArray, pvalue: FloatArray, samples: Samples) -
         one_constant = (samples.moments.std[:, unanswered] == 0).sum(axis=0) < 2
         unexplained = (before == Status.OK) | ((before == Status.ZERO_VARIANCE) & one_constant)
         status[unanswered[unexplained]] = Status.UNDEFINED
+
+
+def _shared_stds(known: FloatArray | None) -> list[float | None] | None:
+    """Return each sample's one known SD, since all the tests share their simulated samples."""
+    if known is None or not known.size:
+        return None
+    if (np.ptp(known, axis=1) > 0).any():
+        raise ValueError(
+            "`method` needs one `known_std` for each sample, the same in every test. Test each "
+            "value of it in a call of its own."
+        )
+    return [None if np.isnan(std) else std for std in known[:, 0].tolist()]
 
 
 def _signed_statistic(procedure: Procedure, samples: Samples, known_std: Any) -> FloatArray:

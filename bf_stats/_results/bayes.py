@@ -98,7 +98,7 @@ class BayesResult(Result[BayesAnalysis], _Fields):
         state, (first, second) = self._state, self._positions(pair)
         distribution = state.difference(_condition("equal_var", equal_var), first, second)
         subject = f"the difference in means, {state.layout.contrast(first, second)}"
-        return Posterior(distribution, state.layout.shape, subject)
+        return Posterior(distribution, state.layout, subject)
 
     def std_ratio(self, equal_mean: bool | None = None) -> Posterior:
         """Return the posterior of the first sample's SD over the second's, given that they differ.
@@ -117,7 +117,7 @@ class BayesResult(Result[BayesAnalysis], _Fields):
         layout = self._state.layout
         distribution = self._state.std_ratio(_condition("equal_mean", equal_mean))
         subject = f"the ratio of SDs, {layout.name(0)} / {layout.name(1)}"
-        return Posterior(distribution, layout.shape, subject)
+        return Posterior(distribution, layout, subject)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return the equal-tailed credible interval of `difference`.

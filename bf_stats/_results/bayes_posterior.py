@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from bf_stats._methods.bayes.distribution import Distribution
 from bf_stats._results.base import ConfidenceInterval, check_confidence_level
 from bf_stats._results.bayes_analysis import warn_of_lost
-from bf_stats._samples.numbers import to_numbers
+from bf_stats._samples.alignment import in_batch_order
+from bf_stats._samples.samples import Layout
 from bf_stats._typing import FloatArray
 
 
@@ -23,8 +24,12 @@ class Posterior:
     """
 
     _distribution: Distribution
-    _shape: tuple[int, ...]
+    _layout: Layout
     _subject: str
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self._layout.shape
 
     def __repr__(self) -> str:
         batch = f", for a batch of shape {self._shape}" if self._shape else ""
@@ -63,7 +68,7 @@ class Posterior:
     def _apply(
         self, method: Callable[..., FloatArray], name: str, argument: ArrayLike, **options: bool
     ) -> Any:
-        values = to_numbers(argument, name).filled()
+        values = in_batch_order(argument, name, self._layout)
         tests = np.arange(self._distribution.answered.size).reshape(self._shape)
         try:
             tests, values = np.broadcast_arrays(tests, values)

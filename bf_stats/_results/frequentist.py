@@ -10,7 +10,7 @@ from bf_stats._methods.comparison import NullFit
 from bf_stats._results.analysis import Analysis
 from bf_stats._results.base import ConfidenceInterval, Result
 from bf_stats._results.multiplicity import adjusted_pvalues, check_adjust
-from bf_stats._samples.numbers import to_numbers
+from bf_stats._samples.alignment import in_batch_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,11 +103,15 @@ class FrequentistResult(Result[Analysis], _Fields):
 
         `values` broadcasts with the batch. The function falls from 1 to 0 as they rise.
         """
-        return self._state.one_sided(to_numbers(values, "values").filled(), "less", "significance")
+        state = self._state
+        return state.one_sided(
+            in_batch_order(values, "values", state.layout), "less", "significance"
+        )
 
     def equivalence(self, low: ArrayLike, high: ArrayLike) -> Any:
         """Return the p-value of the two one-sided tests that the difference is in (low, high)."""
-        lower, upper = to_numbers(low, "low").filled(), to_numbers(high, "high").filled()
+        layout = self._state.layout
+        lower, upper = in_batch_order(low, "low", layout), in_batch_order(high, "high", layout)
         if not np.all(lower < upper):
             raise ValueError(f"low must be below high, but they are {low!r} and {high!r}.")
         return np.maximum(

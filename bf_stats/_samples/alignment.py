@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bf_stats._extras import is_instance
-from bf_stats._samples.samples import Axes
-from bf_stats._typing import IntArray
+from bf_stats._samples.numbers import to_numbers
+from bf_stats._samples.samples import Axes, Layout
+from bf_stats._typing import FloatArray, IntArray
 from bf_stats._warn import warn
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ def match_labels(
     """
     if wanted is None or given is None or wanted.nlevels != given.nlevels or wanted.equals(given):
         return None
-    if len(wanted) != len(given) and not subset:
+    # Rows that were filtered and renumbered would find the wrong labels in a longer range.
+    if len(wanted) != len(given) and (not subset or _is_default(wanted)):
         return None
     if given.is_unique and (subset or wanted.is_unique):
         positions = given.get_indexer(wanted)
@@ -42,8 +44,7 @@ def match_labels(
             "are repeated or absent. Align them first, or use .to_numpy() to pair them by position."
         )
     # Two samples may well have their own names throughout, and a range of numbers is no name.
-    named = not any(is_instance(labels, "pandas", "RangeIndex") for labels in (wanted, given))
-    if not moved.all() or (subset and named):
+    if not moved.all() or (subset and not _is_default(wanted) and not _is_default(given)):
         mine, theirs = (labels[moved].tolist()[0] for labels in (wanted, given))
         warn(
             f"The labels of {what} differ, as {mine!r} and {theirs!r} do, so they are paired by "
@@ -51,6 +52,25 @@ def match_labels(
             UserWarning,
         )
     return None
+
+
+def in_batch_order(value: Any, name: str, layout: Layout) -> FloatArray:
+    """Read an option that broadcasts with the batch, and align any labels with the tests'.
+
+    A Series goes along the axis that has its labels, or else the last.
+    """
+    numbers = to_numbers(value, name)
+    values, own_axes = numbers.filled(), numbers.axes
+    if values.ndim == 1 and (given := own_axes[0]) is not None:
+        for after, labels in enumerate(reversed(layout.axes)):
+            if labels is not None and labels.nlevels == given.nlevels and labels.isin(given).all():
+                values, own_axes = values.reshape(-1, *[1] * after), (given, *[None] * after)
+                break
+    for axis in range(-min(values.ndim, len(layout.shape)), 0):
+        what = f"the tests and `{name}`"
+        order = match_labels(layout.axes[axis], own_axes[axis], what, subset=True)
+        values = values if order is None else values.take(order, axis=axis)
+    return values
 
 
 def broadcast_batches(
@@ -86,4 +106,22 @@ def broadcast_batches(
                 common[axis] = own_axes[axis]
         as_it_is = positions is unmoved and own_shape == shape
         rearranged.append(None if as_it_is else np.broadcast_to(positions, shape).ravel())
+    for own_axes in axes:
+        for own, labels in zip(reversed(own_axes), reversed(common), strict=False):
+            if own is not None and labels is not None and len(own) == 1 < len(labels):
+                _warn_if_among(own, labels, what)
     return shape, tuple(common), rearranged
+
+
+def _warn_if_among(lone: "pd.Index[Any]", labels: "pd.Index[Any]", what: str) -> None:
+    if not _is_default(lone) and lone.nlevels == labels.nlevels and lone.isin(labels).all():
+        warn(
+            f"One of {what} has only the label {lone.tolist()[0]!r}, and is used for all "
+            f"{len(labels)} labels of another. If that is meant, use .to_numpy().",
+            UserWarning,
+        )
+
+
+def _is_default(labels: Any) -> bool:
+    """Tell whether labels are only the positions that pandas gives by default."""
+    return is_instance(labels, "pandas", "RangeIndex") and (labels.start, labels.step) == (0, 1)

@@ -85,6 +85,11 @@ def _label_column(labels: Any, option: str, rows: Rows) -> "pd.Series[Any]":
         from bf_stats._samples.engines.arrow import labels_to_pandas
 
         column = labels_to_pandas(labels)
+    elif isinstance(labels, np.ndarray) and not labels.dtype.isnative:
+        column = pd.Series(labels.astype(labels.dtype.newbyteorder()))
+    elif isinstance(labels, list | tuple) and type(None) in set(map(type, labels)):
+        # Beside None, pandas would turn integers into floats, and merge large ones.
+        column = pd.Series(labels, dtype=object)
     else:
         column = pd.Series(np.asarray(labels) if hasattr(labels, "dask") else labels)
     if len(column) != rows.length:

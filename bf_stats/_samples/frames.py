@@ -10,6 +10,7 @@ from pandas.api.typing import DataFrameGroupBy
 from bf_stats._samples.cells import Grouping
 from bf_stats._samples.grouped import from_grouped
 from bf_stats._samples.labels import Coded, code_keys, listing
+from bf_stats._samples.numbers import to_numbers
 from bf_stats._samples.samples import Reading, Samples
 from bf_stats._samples.separate import from_separate
 
@@ -20,11 +21,22 @@ def from_frame(names: Sequence[Any], data: Any, grouping: Grouping, reading: Rea
     if isinstance(data, DataFrameGroupBy):
         if keys:
             raise ValueError("`by` has no meaning when `data` is a groupby. Give the keys once.")
+        # A Grouper sorts the rows, so labels cannot be paired with them by position.
+        aligned = isinstance(grouping.groups, pd.Series) and grouping.groups.index.is_unique
+        if not aligned and not isinstance(grouping.groups, Hashable):
+            raise TypeError("When `data` is a groupby, `groups` must name a column. Add it as one.")
         data, keys = data.obj, _groupby_keys(data, reading.nan_policy)
     else:
         keys = [_labels(data, key, "by") for key in keys]
 
-    sources = [_values(data, name) for name in names]
+    lists = column_lists(names)
+    if lists is None:
+        sources: list[Any] = [_column(data, name, "a sample") for name in names]
+    else:
+        check_columns([name for own in lists for name in own], data.columns.tolist(), "a sample")
+        # Columns are paired as they are listed, so all go by the first list's names.
+        read = [to_numbers(data[own], "data") for own in lists]
+        sources = [numbers._replace(axes=read[0].axes) for numbers in read]
     if grouping.groups is None and not keys:
         return from_separate(sources, reading)
     groups = None if grouping.groups is None else _labels(data, grouping.groups, "groups")
@@ -48,9 +60,12 @@ def check_columns(wanted: Sequence[Any], present: Sequence[Any], option: str) ->
             raise ValueError(f"`data` has {counts[name]} columns named {name!r}. Rename them.")
 
 
-def column_list(name: Any) -> list[Any] | None:
-    """Return the names in a list of columns, or None for a single name."""
-    return list(name) if isinstance(name, list | pd.Index | np.ndarray) else None
+def column_lists(names: Sequence[Any]) -> list[list[Any]] | None:
+    """Return each sample's list of columns, or None if each sample is one column."""
+    lists = [list(name) for name in names if isinstance(name, list | pd.Index | np.ndarray)]
+    if lists and (len(lists) < len(names) or len(set(map(len, lists))) > 1 or not lists[0]):
+        raise ValueError("The samples must each be one column, or lists of equally many columns.")
+    return lists or None
 
 
 def _column(frame: pd.DataFrame, name: Any, option: str) -> "pd.Series[Any]":
@@ -60,14 +75,6 @@ def _column(frame: pd.DataFrame, name: Any, option: str) -> "pd.Series[Any]":
             return column
     check_columns([name], frame.columns.tolist(), option)
     raise ValueError(f"{name!r}, given as {option}, does not name a single column of `data`.")
-
-
-def _values(frame: pd.DataFrame, name: Any) -> Any:
-    names = column_list(name)
-    if names is None:
-        return _column(frame, name, "a sample")
-    check_columns(names, frame.columns.tolist(), "a sample")
-    return frame[names]
 
 
 def _labels(frame: pd.DataFrame, name: Any, option: str) -> Any:

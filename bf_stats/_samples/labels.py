@@ -32,7 +32,7 @@ def listing(labels: Iterable[Any]) -> str:
 def tidy(label: Any) -> Any:
     """Remove the differences that nobody can see: outer spaces and Unicode form."""
     if not isinstance(label, str):
-        return label
+        return label.strip() if isinstance(label, bytes) else label
     return unicodedata.normalize("NFC", label).strip().strip(_ZERO_WIDTH_SPACES).strip()
 
 
@@ -125,9 +125,9 @@ def _code(column: "pd.Series[Any]", option: str, nan_policy: str) -> Coded:
             raise TypeError(f"`{option}` must hold one label for each row: {error}.") from None
         used = np.ones(len(labels), dtype=bool)
 
-    if isinstance(labels.dtype, pd.ArrowDtype) or labels.dtype.kind in "OU":
+    if isinstance(labels.dtype, pd.ArrowDtype) or labels.dtype.kind in "OUS":
         tidied = [tidy(label) for label in labels.tolist()]
-        used &= np.array([not pd.isna(label) and label != "" for label in tidied], dtype=bool)
+        used &= np.array([not pd.isna(each) and each not in ("", b"") for each in tidied], bool)
         labels = pd.Index(tidied, tupleize_cols=False)
     elif labels.dtype.kind == "f":
         # Nullable and Arrow floats can hold a NaN that is not their own missing value.

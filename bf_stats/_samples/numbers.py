@@ -1,6 +1,5 @@
 """From array-likes to real numbers, or to an error that names the offending value."""
 
-import contextlib
 import math
 import re
 import sys
@@ -53,10 +52,11 @@ def to_numbers(source: Any, name: str) -> Numbers:
     """Read an array-like. ``name`` says in messages where it came from."""
     if type(source) is np.ndarray and source.dtype.kind in _REAL_KINDS:
         return Numbers(source, None, (None,) * source.ndim)
-    if type(source) is list and source and type(source[0]) in (float, int):
-        with contextlib.suppress(ValueError):
-            if (values := np.array(source)).dtype.kind in _REAL_KINDS:
-                return Numbers(values, None, (None,))
+    if isinstance(source, Numbers):
+        return source
+    kinds = set(map(type, source)) if isinstance(source, list | tuple) else set()
+    if kinds and kinds <= {float, int} and (values := np.array(source)).dtype.kind in _REAL_KINDS:
+        return Numbers(values, None, (None,))
     if is_instance(source, "pandas", "Series"):
         place = name if source.name is None else f"column {source.name!r}"
         return Numbers(_from_series(source, place), None, (source.index,))
@@ -71,10 +71,12 @@ def to_numbers(source: Any, name: str) -> Numbers:
         raise TypeError(f"{name} must be an array of numbers, not a {type(source).__name__}.")
 
     masked = None
-    if isinstance(source, np.ma.MaskedArray):
-        masked = np.ma.getmaskarray(source)
-        source = source.filled(0) if source.dtype.kind in "OUS" else source.data
     try:
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+            source = np.ma.stack(source)
+        if isinstance(source, np.ma.MaskedArray):
+            masked = np.ma.getmaskarray(source)
+            source = source.filled(0) if source.dtype.kind in "OUS" else source.data
         values = np.asarray(source)
     except ValueError as error:
         raise ValueError(

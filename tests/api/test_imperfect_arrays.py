@@ -120,12 +120,18 @@ def test_small_intervals_are_not_rounded(test):
         pd.Series(A, dtype="category"),
         pd.Index(A),
         np.ma.array([*A, 99], mask=[0, 0, 0, 0, 1]),
+        [1.0, 2, np.ma.masked, 4, 7],
     ],
     ids=lambda sample: f"{type(sample).__name__}-{getattr(sample, 'dtype', '')}",
 )
 def test_anything_that_holds_plain_numbers_is_read(sample):
     expected = stats.ttest_ind(A, B, equal_var=False)
     assert_allclose(bf_welch(sample, B, nan_policy="omit"), expected, rtol=1e-12)
+
+
+def test_a_list_of_masked_rows_keeps_its_masks():
+    rows = [np.ma.masked_equal(row, 99) for row in ([*A, 99], [99, *A])]
+    assert_allclose(bf_welch(rows, B, axis=1).pvalue, [bf_welch(A, B).pvalue] * 2, rtol=1e-12)
 
 
 def test_booleans_are_zeros_and_ones():

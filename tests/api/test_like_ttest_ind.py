@@ -1,6 +1,7 @@
 """Every argument of ``ttest_ind``, against SciPy and statsmodels."""
 
 import itertools
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -174,3 +175,24 @@ def test_log_pvalue_is_finite_where_the_pvalue_underflows():
     assert_allclose(welch.log_pvalue, float(expected), rtol=1e-12)
     for result, z in ((rstar, rstar.statistic), (lrt, np.sqrt(lrt.statistic))):
         assert_allclose(result.log_pvalue, float(mpmath.log(2 * mpmath.ncdf(-z))), rtol=1e-12)
+
+
+def test_a_sample_too_short_to_permute_spoils_only_its_own_test():
+    a, b = draw((2, 4), (2, 4))
+    a[1, 1:] = np.nan
+    options = {"equal_var": True, "method": stats.PermutationMethod()}
+    with pytest.warns(RuntimeWarning, match="too few observations: 1"):
+        result = bf_welch(a, b, axis=1, nan_policy="omit", **options)
+    assert_allclose(result.pvalue, [stats.ttest_ind(a[0], b[0], **options).pvalue, np.nan])
+
+
+def test_monte_carlo_with_known_sds():
+    """With both known, the statistic is exactly normal."""
+    a, b = draw((2, 4), (2, 4))
+    rng = np.random.default_rng(0)
+    method = stats.MonteCarloMethod(rvs=[partial(rng.normal, 0, std) for std in (2, 3)])
+    options = {"axis": 1, "known_std": ([2, 2], 3)}
+    simulated = bf_welch(a, b, method=method, **options)
+    assert_allclose(simulated.pvalue, bf_welch(a, b, **options).pvalue, atol=0.03)
+    with pytest.raises(ValueError, match="`method` needs one `known_std`"):
+        bf_welch(a, b, axis=1, known_std=([1, 2], 3), method=method)

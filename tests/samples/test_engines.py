@@ -209,3 +209,18 @@ def test_dask_cluster_of_two_processes(table):
     assert sum(executed.values()) > 11
     assert_same(found, quietly(test, *names, data=table.to_pandas(), **options))
     assert_allclose(lazy, bf_rstar(x, x[:5] + 1), rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["arrow", "arrow-dataset", "arrow-stream"])
+def test_only_a_dictionary_from_pandas_keeps_its_order(name):
+    arm, y = ["drug", "drug", "control", "control"], [1.0, 2, 4, 7]
+    encoded = pa.table({"y": y, "arm": pa.array(arm).dictionary_encode()})
+    assert bf_welch("y", groups="arm", data=ENGINES[name](encoded)).labels == ("control", "drug")
+    declared = pa.table(pd.DataFrame({"y": y, "arm": pd.Categorical(arm, ["drug", "control"])}))
+    assert bf_welch("y", groups="arm", data=ENGINES[name](declared)).labels == ("drug", "control")
+
+
+def test_a_column_name_is_never_read_as_a_pattern():
+    frame = pl.DataFrame({"y": [1, 2, 4], "^y$": [3, 9, 20]})
+    with pytest.raises(ValueError, match="as a pattern"):
+        bf_welch("y", "^y$", data=frame)

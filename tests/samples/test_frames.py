@@ -224,10 +224,23 @@ VALUES = [1, 2, 4, 7, 3, 9, 20]
         pd.Categorical(["é", " é", "é", "é", "ü", "ü ", "ü", None, "", ""]),
         pd.array([*"ééééüüü", None, "", None], dtype="string[pyarrow]"),
         [0, 0, 0, 0, 1, 1, 1, np.nan, np.nan, np.nan],
+        np.array([0, 0, 0, 0, 1, 1, 1, np.nan, np.nan, np.nan], dtype=">f8"),
+        [2**60] * 4 + [2**60 + 1] * 3 + [None] * 3,
+        np.array([b"a", b"a ", b"a", b"a", b"b", b"b", b"b", b"", b" ", b""]),
         pd.array([False] * 4 + [True] * 3 + [None] * 3),
         pd.to_datetime(["2020-01-01"] * 4 + ["2021-01-01"] * 3 + [None] * 3),
     ],
-    ids=["text", "categorical", "arrow", "floats", "booleans", "dates"],
+    ids=[
+        "text",
+        "categorical",
+        "arrow",
+        "floats",
+        "big-endian",
+        "large",
+        "bytes",
+        "booleans",
+        "dates",
+    ],
 )
 def test_untidy_labels_are_one_group_and_blank_ones_none(labels):
     values = [*VALUES, 100, np.nan, 300]
@@ -300,21 +313,6 @@ def test_values_for_each_key_are_aligned(frame):
     result = bf_rstar("y", groups="arm", data=frame, by="site", value=value)
     assert_index_equal(result.to_frame().index, value.sort_index().index.rename("site"))
     assert_array_equal(result, bf_rstar("y", groups="arm", data=frame, by="site", value=[1, 2, 3]))
-
-
-def test_labels_that_only_partly_agree_warn(frame):
-    first = frame[["y", "z"]]
-    with pytest.warns(UserWarning, match="'z' and 'w' do, so they are paired by position"):
-        result = bf_rstar(first, first.rename(columns={"z": "w"}) + 1)
-    assert_array_equal(result, bf_rstar(first, first.add_prefix("after ") + 1))
-
-
-def test_a_sample_sheet_with_other_names_warns():
-    matrix = pd.DataFrame([VALUES], columns=list("abcdefg"))
-    sheet = pd.Series(list("ppppqqq"))
-    with pytest.warns(UserWarning, match="'a' and 'A' do"):
-        result = bf_rstar(matrix, groups=sheet.set_axis(list("ABCDEFG")), axis=1)
-    assert_array_equal(result, bf_rstar(matrix, groups=sheet, axis=1))
 
 
 def test_the_warning_names_a_stray_group_and_counts_the_gaps(frame):

@@ -1,6 +1,6 @@
 """Arrow tables, datasets and streams, reduced a batch of rows at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -20,15 +20,20 @@ def reduce_arrow(data: Any, request: Request, track: Tracker) -> Partial:
     return total
 
 
-def to_pandas(table: Any) -> pd.DataFrame:
+def to_pandas(table: Any, enums: Iterable[str] = ()) -> pd.DataFrame:
     """Convert without making a Python object of each string, or floats of integers with nulls."""
     pyarrow = require("pyarrow", "arrow", "Arrow data")
     types = pyarrow.types
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    categorical = {each["name"] for each in described if each["pandas_type"] == "categorical"}
     for place, field in enumerate(table.schema):
-        # Polars writes unsigned dictionary indices, which older pyarrow cannot convert.
-        if types.is_dictionary(field.type) and types.is_unsigned_integer(field.type.index_type):
-            signed = pyarrow.dictionary(pyarrow.int64(), field.type.value_type, field.type.ordered)
-            table = table.set_column(place, field.name, table.column(place).cast(signed))
+        if types.is_dictionary(field.type):
+            # A dictionary's order is an accident, unless it is declared or comes from pandas.
+            # Older pyarrow cannot convert the unsigned indices that Polars writes.
+            kind = field.type.value_type
+            if field.type.ordered or field.name in categorical.union(enums):
+                kind = pyarrow.dictionary(pyarrow.int64(), kind, field.type.ordered)
+            table = table.set_column(place, field.name, table.column(place).cast(kind))
 
     def keep(kind: Any) -> Any:
         lossy = types.is_integer(kind) or types.is_string(kind) or types.is_large_string(kind)
@@ -38,18 +43,19 @@ def to_pandas(table: Any) -> pd.DataFrame:
     return frame
 
 
-def polars_to_arrow(frame: Any) -> Any:
-    """Convert a Polars frame. A Categorical's order is an accident; only an Enum's is meant."""
+def polars_to_pandas(frame: Any) -> pd.DataFrame:
+    """Convert a Polars frame."""
     require("pyarrow", "polars", "A Polars frame")
-    polars = require("polars", "polars", "A Polars frame")
-    accidental = [name for name, kind in frame.schema.items() if kind == polars.Categorical]
-    return frame.cast(dict.fromkeys(accidental, polars.String)).to_arrow()
+    enum = require("polars", "polars", "A Polars frame").Enum
+    return to_pandas(
+        frame.to_arrow(), [name for name, kind in frame.schema.items() if kind == enum]
+    )
 
 
 def labels_to_pandas(labels: Any) -> "pd.Series[Any]":
     """Convert an Arrow array or a Polars series."""
     if is_instance(labels, "polars", "Series"):
-        return to_pandas(polars_to_arrow(labels.to_frame())).iloc[:, 0]
+        return polars_to_pandas(labels.to_frame()).iloc[:, 0]
     table = require("pyarrow", "arrow", "Arrow data").table({"": labels})
     return to_pandas(table).iloc[:, 0].rename(None)
 

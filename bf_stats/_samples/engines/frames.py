@@ -15,7 +15,7 @@ from bf_stats._samples.cells import Grouping, Rows, assign_cells
 from bf_stats._samples.engines import arrow
 from bf_stats._samples.engines.dask_arrays import merged_in_tree
 from bf_stats._samples.engines.partial import Partial, Request, merge_partials, reduce_partition
-from bf_stats._samples.frames import check_columns, column_list, from_frame
+from bf_stats._samples.frames import check_columns, column_lists, from_frame
 from bf_stats._samples.grouped import by_sample
 from bf_stats._samples.samples import Layout, Reading, Samples, refuse_raw
 from bf_stats._samples.separate import sample_labels, with_kept_axes
@@ -35,21 +35,19 @@ def from_engine(names: Sequence[Any], data: Any, grouping: Grouping, reading: Re
     """Have the engine reduce the columns; then tidy the labels and merge, as for pandas."""
     engine = _engine(data, reading.track)
     assert isinstance(grouping.keys, list)
-    lists = [column_list(name) for name in names]
-    sources = [[name] if own is None else own for name, own in zip(names, lists, strict=True)]
+    lists = column_lists(names)
+    sources = lists or [[name] for name in names]
     groups = [] if grouping.groups is None else [grouping.groups]
     values = [name for source in sources for name in source]
     for wanted, option in ((values, "a sample"), (groups, "`groups`"), (grouping.keys, "`by`")):
         check_columns(wanted, engine.columns, option)
-    if len({None if own is None else len(own) for own in lists}) > 1 or not values:
-        raise ValueError("The samples must each be one column, or lists of equally many columns.")
 
     suspect = grouping.groups if grouping.counted and grouping.order is None else None
     labels = list(dict.fromkeys([*groups, *grouping.keys]))
     request = Request(list(dict.fromkeys(values)), labels, reading.omit, suspect)
     table, weights, parts = engine.reduce(request)
 
-    if lists[0] is None:
+    if lists is None:
         named = sample_labels([pd.Series(name=name) for name in names])
         columns = Layout(*named, (), (), names[0] if groups else None)
     else:
@@ -111,7 +109,7 @@ def _query_engine(data: Any, frame: Any) -> _Engine:
     from bf_stats._samples.engines.query import reduce_query
 
     def convert(columns: list[Any]) -> pd.DataFrame:
-        return arrow.to_pandas(arrow.polars_to_arrow(data[columns]))
+        return arrow.polars_to_pandas(data[columns])
 
     def reduce(request: Request) -> Partial:
         # In memory, text is read as pandas' is, so that an error can name its row.

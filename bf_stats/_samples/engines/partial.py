@@ -95,8 +95,9 @@ def _combinations(labels: pd.DataFrame) -> tuple[IntArray, pd.DataFrame]:
     """Code the distinct rows. Missing labels count, so that the caller can decide about them."""
     cell = np.zeros(len(labels), dtype=np.intp)
     for place, (_, column) in enumerate(labels.items()):
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        cell = pd.factorize(cell * len(distinct) + codes)[0] if place else codes
+        codes, distinct = pd.factorize(column)
+        codes[codes < 0] = len(distinct)
+        cell = pd.factorize(cell * (len(distinct) + 1) + codes)[0] if place else codes
     example = np.zeros(cell.max(initial=-1) + 1, dtype=np.intp)
     check_combinations(example.size)
     example[cell] = np.arange(cell.size)

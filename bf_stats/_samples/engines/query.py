@@ -13,7 +13,7 @@ import pandas as pd
 
 from bf_stats._extras import is_instance
 from bf_stats._numerics.moments import Moments
-from bf_stats._samples.engines.arrow import polars_to_arrow, to_pandas
+from bf_stats._samples.engines.arrow import polars_to_pandas, to_pandas
 from bf_stats._samples.engines.partial import (
     MAX_COMBINATIONS,
     PEEK,
@@ -27,6 +27,11 @@ from bf_stats._samples.numbers import PLAIN_NUMBER
 
 def reduce_query(frame: "nw.LazyFrame[Any]", request: Request) -> Partial:
     """Run the query, and turn its sums into moments."""
+    for name in map(str, request.columns):
+        if name == "*" or (name.startswith("^") and name.endswith("$")):
+            raise ValueError(
+                f"The engine would read the column name {name!r} as a pattern. Rename it."
+            )
     schema = frame.collect_schema()
     suspect = request.suspect
     if isinstance(suspect, str) and schema[suspect].is_float():
@@ -130,5 +135,6 @@ def _moments(table: pd.DataFrame, name: str, rows: Any, omit: bool) -> Moments:
 def _collect(frame: "nw.LazyFrame[Any]") -> pd.DataFrame:
     native = frame.to_native()
     if is_instance(native, "polars", "LazyFrame"):
-        return to_pandas(polars_to_arrow(native.collect(engine="streaming")))
-    return to_pandas(frame.collect(backend="pyarrow").to_native())
+        return polars_to_pandas(native.collect(engine="streaming"))
+    enums = [name for name, kind in frame.collect_schema().items() if kind == nw.Enum]
+    return to_pandas(frame.collect(backend="pyarrow").to_native(), enums)
