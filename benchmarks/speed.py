@@ -217,15 +217,21 @@ def working_memory(function):
     return (peak - held) / 1e6
 
 
+def ten_times(function, *arguments):
+    for _ in range(10):
+        function(*arguments)
+
+
 def growth(jobs):
     row("Work, at ten times the size", "Growth in time", "Input, MB", "Working memory, MB")
     row(*["---"] * 4)
     for job in (job for job in jobs if job.grows):
         small, large = job.data(), job.data(10)
-        before, after = seconds(partial(job.ours, *small), partial(job.ours, *large))
+        # Ten small calls last as long as one large one, so neither gains from a quick spell.
+        ten_small, after = seconds(partial(ten_times, job.ours, *small), partial(job.ours, *large))
         size = sum(x.nbytes if isinstance(x, np.ndarray) else x.memory_usage().sum() for x in large)
         memory = working_memory(partial(job.ours, *large))
-        row(job.work, f"{after / before:.1f}", f"{size / 1e6:,.0f}", f"{memory:,.0f}")
+        row(job.work, f"{10 * after / ten_small:.1f}", f"{size / 1e6:,.0f}", f"{memory:,.0f}")
 
 
 def main():

@@ -1,5 +1,6 @@
 """Checks of the options that several functions share."""
 
+import math
 from collections.abc import Mapping, Set
 from numbers import Real
 from typing import Any, NamedTuple
@@ -41,21 +42,19 @@ def refuse_with(option: str, reason: str, **others: object) -> None:
 
 def per_test(name: str, value: Any, layout: Layout) -> FloatArray:
     """Return a finite number for each test, from one number or an array of the batch's shape."""
-    if isinstance(value, int | float):
+    if isinstance(value, int | float) and math.isfinite(value):
         values = np.array([value], dtype=np.float64)
-        values = values if layout.size == 1 else np.broadcast_to(values, layout.size)
-    else:
-        values = in_batch_order(value, name, layout)
-        try:
-            values = np.broadcast_to(values, layout.shape).reshape(-1)
-        except ValueError:
-            raise ValueError(
-                f"{name} must be one number, or one for each test. Its shape is {values.shape}, "
-                f"and the batch's is {layout.shape}."
-            ) from None
-    if np.count_nonzero(np.isfinite(values)) < values.size:
+        return values if layout.size == 1 else np.broadcast_to(values, layout.size)
+    values = in_batch_order(value, name, layout)
+    if not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite, but it holds {values[~np.isfinite(values)][0]}.")
-    return values
+    try:
+        return np.broadcast_to(values, layout.shape).reshape(-1)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be one number, or one for each test. Its shape is {values.shape}, "
+            f"and the batch's is {layout.shape}."
+        ) from None
 
 
 def known_stds(known_std: Any, layout: Layout) -> FloatArray | None:

@@ -66,4 +66,6 @@ def _batches(data: Any, columns: list[Any], track: Tracker) -> Iterator[Any]:
         return (table.slice(start, _ROWS) for start in track(range(0, table.num_rows, _ROWS)))
     if is_instance(data, "pyarrow", "RecordBatchReader"):
         return (batch.select(columns) for batch in data)
-    return (batch for batch in data.to_batches(columns=columns, batch_size=_ROWS))
+    # Arrow reads faster than the batches are reduced, and by default holds dozens of them.
+    options = {"batch_size": _ROWS, "batch_readahead": 2, "fragment_readahead": 1}
+    return (batch for batch in data.to_batches(columns=columns, **options))
