@@ -11,7 +11,7 @@ from bf_stats._methods.bayes.distribution import Distribution
 from bf_stats._methods.bayes.evidence import log_evidence, log_one_sided
 from bf_stats._numerics.blocks import block_slices, gather_blocks, in_blocks
 from bf_stats._numerics.reduction import Tracker
-from bf_stats._results.base import Batch, check_confidence_level, check_pairs
+from bf_stats._results.base import Batch, check_confidence_level, chosen_pairs
 from bf_stats._status import DegenerateDataWarning
 from bf_stats._typing import Alternative, BoolArray, FloatArray, IntArray
 from bf_stats._warn import warn
@@ -194,8 +194,7 @@ class BayesAnalysis(Batch):
                 f"{MAX_PAIRED_GROUPS} groups. Use difference(pair=...), or bf_pairwise with "
                 "`control`."
             )
-        first, second = np.triu_indices(samples, 1)
-        check_pairs(first.size, size)
+        first, second = chosen_pairs(self.layout, None)
 
         def ends(cell: IntArray) -> FloatArray:
             pair, test = np.divmod(cell, max(size, 1))
