@@ -140,16 +140,16 @@ def chosen_pairs(layout: Layout, control: Hashable | None) -> IntArray:
     """Return the positions of each pair's two groups: all pairs, or those with a control."""
     groups = len(layout.labels)
     if control is None:
-        check_pairs(groups * (groups - 1) // 2, layout.size)
+        _check_pairs(groups * (groups - 1) // 2, layout.size)
         return np.array(np.triu_indices(groups, 1))
     from bf_stats._samples.labels import position_of
 
-    check_pairs(groups - 1, layout.size)
+    _check_pairs(groups - 1, layout.size)
     reference = position_of(control, layout.labels, "control")
     return np.array([np.delete(np.arange(groups), reference), np.full(groups - 1, reference)])
 
 
-def check_pairs(pairs: int, tests: int) -> None:
+def _check_pairs(pairs: int, tests: int) -> None:
     """Refuse too many pairs, before anything is allocated."""
     if pairs * max(tests, 1) > MAX_PAIRS:
         raise ValueError(

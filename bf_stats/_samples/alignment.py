@@ -38,12 +38,14 @@ def match_labels(
     if len(wanted) != len(given):
         return None
     moved = np.asarray(wanted.to_flat_index(), object) != np.asarray(given.to_flat_index(), object)
+    if not moved.any():
+        return None
     if wanted[moved].isin(given).any():
         raise ValueError(
             f"The labels of {what} are in a different order, and cannot be matched because some "
             "are repeated or absent. Align them first, or use .to_numpy() to pair them by position."
         )
-    # Two samples may well have their own names throughout, and a range of numbers is no name.
+    # Two samples may well have their own names throughout, and default labels are no names.
     if not moved.all() or (subset and not _is_default(wanted) and not _is_default(given)):
         mine, theirs = (labels[moved].tolist()[0] for labels in (wanted, given))
         warn(

@@ -79,3 +79,9 @@ def test_a_sample_sheet_with_other_names_warns():
     with pytest.warns(UserWarning, match="'a' and 'A' do"):
         result = bf_welch(matrix, groups=sheet.set_axis(list("ABCDEFG")), axis=1)
     assert_array_equal(result, bf_welch(matrix, groups=sheet, axis=1))
+
+
+def test_repeated_labels_of_another_type_in_the_same_order_are_paired():
+    days = pd.date_range("2020", periods=8, tz="UTC").repeat(2)
+    values, groups = FRAME["y"].set_axis(days), FRAME["arm"].set_axis(days.tz_convert("Asia/Tokyo"))
+    assert bf_welch(values, groups=groups) == bf_welch("y", groups="arm", data=FRAME)
