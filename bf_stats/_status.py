@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from bf_stats._typing import BoolArray, StatusArray
+
 
 class Status(IntEnum):
     """The code behind each value of a result's ``status``."""
@@ -17,6 +19,12 @@ class Status(IntEnum):
     def text(self) -> str:
         """The words that users see."""
         return self.name.lower().replace("_", " ")
+
+
+def is_usable(status: StatusArray) -> BoolArray:
+    """Tell where the data allow an answer."""
+    usable: BoolArray = (status == Status.OK) | (status == Status.ZERO_VARIANCE)
+    return usable
 
 
 class DegenerateDataWarning(RuntimeWarning):

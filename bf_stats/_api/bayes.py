@@ -1,6 +1,6 @@
 """Bretthorst's Bayesian comparison of means and standard deviations."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from bf_stats._api.docs import with_shared_docs
 from bf_stats._api.inputs import Inputs, blanked, classify, warn_of_degenerate
-from bf_stats._api.options import check_flag, per_test
+from bf_stats._api.options import check_flag, entries_of, per_test
 from bf_stats._methods.bayes.bounds import Problem, default_mean_bounds, default_std_bounds
 from bf_stats._numerics.moments import Moments
 from bf_stats._results.bayes import BayesResult
@@ -142,8 +142,7 @@ def checked_bounds(name: str, bounds: Any, layout: Layout) -> FloatArray | None:
     """Return a prior range with shape ``(2, tests)``, or None if it is left to the data."""
     if bounds is None:
         return None
-    listed = not isinstance(bounds, str | bytes | Mapping | Set) and np.iterable(bounds)
-    if not listed or len(ends := list(bounds)) != 2:
+    if len(ends := entries_of(bounds)) != 2:
         raise ValueError(f"{name} must be a pair (low, high), or None, not {bounds!r}.")
     if any(end is None or (isinstance(end, Real) and not np.isfinite(float(end))) for end in ends):
         raise ValueError(

@@ -26,7 +26,7 @@ from bf_stats._methods.location_scale import (
     tabulate,
 )
 from bf_stats._numerics.ragged import Ragged
-from bf_stats._status import Status
+from bf_stats._status import is_usable
 from bf_stats._typing import FloatArray, Formula, StatusArray
 
 _EXAMPLES = "such as scipy.stats.t(6), scipy.stats.logistic or scipy.stats.gumbel_r"
@@ -84,7 +84,7 @@ class ErrorModel(NamedTuple):
 
     def bind(self, samples: list[Ragged], status: StatusArray) -> LocationScaleComparison:
         """Fit the tests that ``status`` has not ruled out."""
-        usable = (status == Status.OK) | (status == Status.ZERO_VARIANCE)
+        usable = is_usable(status)
         first, second = (rows._replace(counts=rows.counts * usable) for rows in samples)
         return LocationScaleComparison.from_samples(
             (first, second), self.families, self.formula, self.monotone

@@ -11,7 +11,7 @@ from bf_stats._numerics.moments import Moments
 from bf_stats._numerics.reduction import Tracker, trimmed_moments
 from bf_stats._samples.gather import gather
 from bf_stats._samples.samples import Layout, Reading, Samples
-from bf_stats._status import DegenerateDataWarning, Status
+from bf_stats._status import DegenerateDataWarning, Status, is_usable
 from bf_stats._typing import FloatArray, NanPolicy, StatusArray, check_choice
 from bf_stats._warn import warn
 
@@ -108,8 +108,7 @@ def blanked(moments: Moments, status: StatusArray) -> Moments:
     """Return moments that give NaN in every test that has no answer."""
     if not np.count_nonzero(status):
         return moments
-    usable = (status == Status.OK) | (status == Status.ZERO_VARIANCE)
-    return moments._replace(offset=np.where(usable, moments.offset, np.nan))
+    return moments._replace(offset=np.where(is_usable(status), moments.offset, np.nan))
 
 
 def warn_of_degenerate(status: StatusArray, moments: Moments, layout: Layout) -> None:

@@ -40,6 +40,13 @@ def refuse_with(option: str, reason: str, **others: object) -> None:
             raise ValueError(f"`{other}` has no meaning with {option}: {reason}. Leave one out.")
 
 
+def entries_of(value: Any) -> list[Any]:
+    """List a sequence's entries; none for anything whose iteration would give something else."""
+    # Iterating over a DataFrame gives its column names.
+    unlisted = isinstance(value, str | bytes | Mapping | Set) or hasattr(value, "columns")
+    return [] if unlisted or not np.iterable(value) else list(value)
+
+
 def per_test(name: str, value: Any, layout: Layout) -> FloatArray:
     """Return a finite number for each test, from one number or an array of the batch's shape."""
     if isinstance(value, int | float) and math.isfinite(value):
@@ -66,8 +73,7 @@ def known_stds(known_std: Any, layout: Layout) -> FloatArray | None:
     if is_instance(known_std, "pandas", "Series"):
         known_std = _in_sample_order(known_std, layout)
     count = len(layout.labels)
-    listed = not isinstance(known_std, str | Mapping | Set) and np.iterable(known_std)
-    if not listed or len(entries := list(known_std)) != count:
+    if len(entries := entries_of(known_std)) != count:
         raise ValueError(
             f"known_std must be a sequence with an entry for each of the {count} samples, and None "
             f"where the SD is unknown, such as (20, None). It is {known_std!r}."

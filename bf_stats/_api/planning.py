@@ -1,7 +1,7 @@
 """Exact size, power and sample size."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from bf_stats._api.frequentist import (
     rstar_procedure,
     welch_procedure,
 )
-from bf_stats._api.options import check_flag, check_trim, refuse_with
+from bf_stats._api.options import check_flag, check_trim, entries_of, refuse_with
 from bf_stats._api.procedure import Procedure
 from bf_stats._methods import power as kernel
 from bf_stats._methods.sample_size import GREATEST_TOTAL, Search
@@ -279,9 +279,7 @@ def _pair_test(test: Callable[..., Any], options: dict[str, Any]) -> TwoSampleTe
 
 
 def _pair(name: str, value: Any) -> list[Any]:
-    listed = not isinstance(value, str | Mapping | Set) and np.iterable(value)
-    # Iterating over a DataFrame gives its column names.
-    if not listed or hasattr(value, "columns") or len(entries := list(value)) != 2:
+    if len(entries := entries_of(value)) != 2:
         raise ValueError(
             f"{name} must be a pair, with an entry for each of the two samples, not {value!r}."
         )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from bf_stats._numerics.ragged import positions
 from bf_stats._typing import BoolArray, FloatArray, IntArray
 
 # The Clenshaw-Curtis rule has nodes at both ends, so no jump can hide beside a panel's edge.
@@ -34,7 +35,7 @@ class Lattice(NamedTuple):
         first = np.floor(low / width)
         counts = (np.ceil(high / width) - first).astype(np.intp)
         owner = np.repeat(np.arange(counts.size), counts)
-        place = np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
+        place = positions(np.zeros_like(counts), counts)
         return cls(owner, first[owner] + place, width[owner])
 
     def take(self, index: IntArray | BoolArray | slice) -> "Lattice":

@@ -42,3 +42,10 @@ class Ragged(NamedTuple):
         return np.where(
             columns < self.counts[:, None], self.values.take(positions, mode="clip"), np.nan
         )
+
+
+def positions(starts: IntArray, counts: IntArray) -> IntArray:
+    """Join the ranges that begin at ``starts`` and have lengths ``counts``."""
+    result = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    result += np.arange(result.size)
+    return result

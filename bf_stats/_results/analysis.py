@@ -12,8 +12,8 @@ from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_samples import NormalSamples
 from bf_stats._numerics.blocks import block_slices, gather_blocks
 from bf_stats._numerics.reduction import Tracker
-from bf_stats._results.base import Batch, check_confidence_level, chosen_pairs
-from bf_stats._status import Status
+from bf_stats._results.base import Batch, check_confidence_level, chosen_pairs, with_tests
+from bf_stats._status import is_usable
 from bf_stats._typing import Alternative, FloatArray, IntArray
 
 Engine: TypeAlias = Comparison | ManySamples
@@ -97,8 +97,7 @@ class Analysis(Batch):
     @property
     def usable(self) -> NDArray[np.bool_]:
         """Where the data allow an answer."""
-        usable: NDArray[np.bool_] = np.isin(self.status, [Status.OK, Status.ZERO_VARIANCE])
-        return usable
+        return is_usable(self.status)
 
     def normal_samples(self) -> NormalSamples:
         """Return the moments, with NaN in the tests that have no answer."""
@@ -144,16 +143,10 @@ class Analysis(Batch):
             )
         return [limit.reshape(first.size, tests) for limit in limits]
 
-    def pair_intervals(self, confidence_level: float) -> tuple[FloatArray, FloatArray]:
-        """Return Bonferroni intervals for mean i - mean j, of shape ``(m, m, tests)``."""
-        first, second = pairs = chosen_pairs(self.layout, None)
-        lower, upper = self.pair_limits(pairs, confidence_level)
-        count, tests = self.moments.nobs.shape
-        low = np.zeros((count, count, tests)) + np.where(self.usable, 0, np.nan)
-        high = low.copy()
-        low[first, second], high[first, second] = lower, upper
-        low[second, first], high[second, first] = -upper, -lower
-        return low, high
+    def pair_intervals(self, confidence_level: float) -> FloatArray:
+        """Return Bonferroni intervals for mean i - mean j, of shape ``(2, m, m, tests)``."""
+        low, high = self.pair_limits(chosen_pairs(self.layout, None), confidence_level)
+        return self.pair_matrices(low, high, self.usable)
 
     def one_sided(self, values: FloatArray, alternative: Alternative, what: str) -> Any:
         """Return p-values at hypothesised differences, which broadcast with the batch."""
@@ -162,15 +155,7 @@ class Analysis(Batch):
                 f"{what} needs two samples, but there are {len(self.layout.labels)}. "
                 "Use `order` to pick two groups."
             )
-        try:
-            tests, values = np.broadcast_arrays(
-                np.arange(self.layout.size).reshape(self.layout.shape), values
-            )
-        except ValueError:
-            raise ValueError(
-                f"The values for {what}, of shape {values.shape}, do not broadcast with the "
-                f"batch's shape {self.layout.shape}. For a grid, give them a leading axis."
-            ) from None
+        tests, values = with_tests(values, f"The argument of {what}", self.layout)
         index, flat = tests.ravel(), values.ravel()
 
         def evaluate(part: slice) -> list[FloatArray]:

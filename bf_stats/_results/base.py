@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bf_stats._numerics.moments import Moments
 from bf_stats._samples.samples import Layout
 from bf_stats._status import Status
-from bf_stats._typing import IntArray, StatusArray
+from bf_stats._typing import BoolArray, FloatArray, IntArray, StatusArray
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +48,19 @@ class Batch:
         """Return each test's status in words."""
         words: NDArray[np.str_] = np.array([status.text for status in Status])[self.status]
         return words
+
+    def nobs_columns(self) -> dict[str, NDArray[np.int64]]:
+        """Return a table's columns of sizes: those of two samples, or else the total."""
+        nobs = self.moments.nobs.astype(np.int64)
+        return {"nobs1": nobs[0], "nobs2": nobs[1]} if len(nobs) == 2 else {"nobs": nobs.sum(0)}
+
+    def pair_matrices(self, low: FloatArray, high: FloatArray, answered: BoolArray) -> FloatArray:
+        """Spread all pairs' limits over two ``(m, m, tests)`` arrays, for mean i minus mean j."""
+        count = len(self.layout.labels)
+        first, second = chosen_pairs(self.layout, None)
+        ends = np.zeros((2, count, count, 1)) + np.where(answered, 0, np.nan)
+        ends[:, first, second], ends[:, second, first] = (low, high), (-high, -low)
+        return ends
 
 
 _State = TypeVar("_State", bound=Batch)
@@ -134,6 +147,18 @@ def check_confidence_level(confidence_level: Any) -> None:
         raise ValueError(
             f"confidence_level must be between 0 and 1, such as 0.95, not {confidence_level!r}."
         )
+
+
+def with_tests(values: FloatArray, name: str, layout: Layout) -> tuple[IntArray, FloatArray]:
+    """Broadcast an argument with the batch; return each element's test, and the elements."""
+    try:
+        tests, spread = np.broadcast_arrays(np.arange(layout.size).reshape(layout.shape), values)
+    except ValueError:
+        raise ValueError(
+            f"{name}, of shape {values.shape}, does not broadcast with the batch's shape "
+            f"{layout.shape}. For a grid, give it a leading axis."
+        ) from None
+    return tests, spread
 
 
 def chosen_pairs(layout: Layout, control: Hashable | None) -> IntArray:

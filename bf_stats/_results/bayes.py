@@ -134,13 +134,10 @@ class BayesResult(Result[BayesAnalysis], _Fields):
             The named tuple ``(low, high)``. With m samples each has shape ``(m, m, ...)``, and
             holds the limits for mean i minus mean j, with no adjustment for their number.
         """
-        state, count = self._state, len(self.labels)
-        if count == 2:
-            return ConfidenceInterval(*map(state.shaped, state.intervals(confidence_level)[:, 0]))
+        state = self._state
         found = state.intervals(confidence_level)
-        first, second = np.triu_indices(count, 1)
-        ends = np.zeros((2, count, count, 1)) + np.where(state.answered, 0, np.nan)
-        ends[:, first, second], ends[:, second, first] = found, -found[::-1]
+        paired = len(self.labels) == 2
+        ends = found[:, 0] if paired else state.pair_matrices(found[0], found[1], state.answered)
         return ConfidenceInterval(*map(state.shaped, ends))
 
     def sensitivity(self) -> "pd.DataFrame":
@@ -186,13 +183,13 @@ class BayesResult(Result[BayesAnalysis], _Fields):
         import pandas as pd
 
         state = self._state
-        nobs = state.moments.nobs.astype(np.int64)
+        paired = len(self.labels) == 2
         columns: dict[str, Any] = {"estimate": np.ravel(self.estimate), **state.answers()}
         if confidence_level is not None:
             check_confidence_level(confidence_level)
-            ends = state.intervals(confidence_level)[:, 0] if len(nobs) == 2 else (np.nan, np.nan)
+            ends = state.intervals(confidence_level)[:, 0] if paired else (np.nan, np.nan)
             columns["ci_low"], columns["ci_high"] = ends
-        columns |= {"nobs1": nobs[0], "nobs2": nobs[1]} if len(nobs) == 2 else {"nobs": nobs.sum(0)}
+        columns |= state.nobs_columns()
         return pd.DataFrame(
             columns | {"status": state.status_text()}, index=state.layout.to_index()
         )

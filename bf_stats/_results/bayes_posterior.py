@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bf_stats._methods.bayes.distribution import Distribution
-from bf_stats._results.base import ConfidenceInterval, check_confidence_level
+from bf_stats._results.base import ConfidenceInterval, check_confidence_level, with_tests
 from bf_stats._results.bayes_analysis import warn_of_lost
 from bf_stats._samples.alignment import in_batch_order
 from bf_stats._samples.samples import Layout
@@ -68,14 +68,6 @@ class Posterior:
     def _apply(
         self, method: Callable[..., FloatArray], name: str, argument: ArrayLike, **options: bool
     ) -> Any:
-        values = in_batch_order(argument, name, self._layout)
-        tests = np.arange(self._distribution.answered.size).reshape(self._shape)
-        try:
-            tests, values = np.broadcast_arrays(tests, values)
-        except ValueError:
-            raise ValueError(
-                f"{name}, of shape {values.shape}, does not broadcast with the batch's shape "
-                f"{self._shape}. For a grid, give it a leading axis."
-            ) from None
+        tests, values = with_tests(in_batch_order(argument, name, self._layout), name, self._layout)
         with np.errstate(all="ignore"):
             return method(values.ravel(), tests.ravel(), **options).reshape(values.shape)[()]

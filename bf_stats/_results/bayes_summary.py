@@ -11,10 +11,13 @@ from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.base import Batch, check_confidence_level
 from bf_stats._results.bayes_analysis import VARIANTS, BayesAnalysis
 from bf_stats._results.description import (
+    MOST_PAIRED_GROUPS,
+    interval_columns,
     key_name,
     row_names,
     samples_table,
     status_notes,
+    trim_note,
 )
 from bf_stats._status import Status
 from bf_stats._typing import FloatArray
@@ -26,7 +29,6 @@ _HEADERS = {
     "prob_same_std": "P(same SD)",
     "prob_changed": "P(changed)",
 }
-_MOST_PAIRED_GROUPS = 8
 # Bounds that leave out more of a sample's likelihood than this get a note.
 _MUCH = 0.1
 
@@ -99,7 +101,7 @@ def _prior(analysis: BayesAnalysis) -> Table:
 def _with_combined(analysis: BayesAnalysis) -> Batch:
     """Add to a lone test the samples put together, as in Bretthorst's Table 2."""
     layout, groups = analysis.layout, range(len(analysis.layout.labels))
-    if layout.shape or analysis.trim or len(groups) > _MOST_PAIRED_GROUPS:
+    if layout.shape or analysis.trim or len(groups) > MOST_PAIRED_GROUPS:
         return analysis
     samples = [analysis.moments.select(group) for group in groups]
     return Batch(
@@ -141,9 +143,8 @@ def _questions(analysis: BayesAnalysis) -> Table:
 def _interval_columns(
     estimate: FloatArray, low: FloatArray, high: FloatArray, level: float
 ) -> dict[str, list[str]]:
-    ends = {"estimate": estimate, f"{percent(level)} low": low, f"{percent(level)} high": high}
     resolution = np.where(high > low, (high - low) / 4, np.nan)
-    return {name: list(map(number, values, resolution)) for name, values in ends.items()}
+    return interval_columns(estimate, low, high, resolution, level)
 
 
 def _estimates(analysis: BayesAnalysis, level: float) -> list[Table]:
@@ -151,7 +152,7 @@ def _estimates(analysis: BayesAnalysis, level: float) -> list[Table]:
     factor = Table(
         [["Bayes factor:", f"{from_log(log_factor)} (log {number(log_factor)})"]], stubs=2
     )
-    if len(layout.labels) > _MOST_PAIRED_GROUPS:
+    if len(layout.labels) > MOST_PAIRED_GROUPS:
         return [factor]
     first, second = np.triu_indices(len(layout.labels), 1)
     names = [f"means, {layout.contrast(*pair)}" for pair in zip(first, second, strict=True)]
@@ -246,8 +247,5 @@ def _option_notes(analysis: BayesAnalysis, from_data: bool) -> list[str]:
     if analysis.prior.alternative != "two-sided":
         notes.append("The probabilities are one-sided. The intervals allow either sign.")
     if analysis.trim:
-        notes.append(
-            f"{percent(analysis.trim)} of each sample is trimmed from each end. Sizes and means "
-            "are trimmed ones, and SDs come from the winsorised sums of squares."
-        )
+        notes.append(trim_note(analysis.trim))
     return notes

@@ -11,7 +11,10 @@ from bf_stats._results.analysis import Analysis
 from bf_stats._results.base import Batch
 from bf_stats._samples.samples import Layout
 from bf_stats._status import Status
-from bf_stats._typing import IntArray
+from bf_stats._typing import FloatArray, IntArray
+
+MOST_PAIRED_GROUPS = 8
+"""A summary lists the pairs of at most this many groups."""
 
 _CAUSES = {
     Status.MISSING_VALUES: (
@@ -82,6 +85,23 @@ def samples_table(batch: Batch, tests: IntArray) -> Table:
         rows += with_gap(own, groups.size, len(layout.labels))
     stubs = [key_name(layout), "group"] if layout.shape else ["group"]
     return Table(with_gap(rows, tests.size, layout.size), [*stubs, "n", "mean", "SD"], len(stubs))
+
+
+def interval_columns(
+    estimate: FloatArray, low: FloatArray, high: FloatArray, resolution: FloatArray, level: float
+) -> dict[str, list[str]]:
+    """Write estimates and their intervals, with enough digits to show ``resolution``."""
+    percent = formats.percent(level)
+    ends = {"estimate": estimate, f"{percent} low": low, f"{percent} high": high}
+    return {name: list(map(formats.number, values, resolution)) for name, values in ends.items()}
+
+
+def trim_note(trim: float) -> str:
+    """Say what trimming does to the figures."""
+    return (
+        f"{formats.percent(trim)} of each sample is trimmed from each end. Sizes and means are "
+        "trimmed ones, and SDs come from the winsorised sums of squares."
+    )
 
 
 def status_notes(batch: Batch, pooled: bool = False) -> list[str]:

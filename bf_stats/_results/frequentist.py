@@ -144,7 +144,6 @@ class FrequentistResult(Result[Analysis], _Fields):
         state = self._state
         low, high = state.interval(confidence_level)
         pvalue = np.array(self.pvalue).reshape(-1)
-        nobs = state.moments.nobs.astype(np.int64)
         columns = {
             "estimate": state.attribute("estimate"),
             "standard_error": state.attribute("standard_error"),
@@ -153,7 +152,7 @@ class FrequentistResult(Result[Analysis], _Fields):
             "pvalue": pvalue,
             "ci_low": low,
             "ci_high": high,
-            **({"nobs1": nobs[0], "nobs2": nobs[1]} if len(nobs) == 2 else {"nobs": nobs.sum(0)}),
+            **state.nobs_columns(),
             "status": state.status_text(),
         }
         if adjust is not None:

@@ -11,16 +11,19 @@ from bf_stats._methods.many_samples import ManySamples
 from bf_stats._methods.normal_comparison import NormalComparison
 from bf_stats._methods.omnibus import WelchAnova
 from bf_stats._methods.welch import Student, Welch
-from bf_stats._report.formats import from_log, number, percent
+from bf_stats._report.formats import from_log, number
 from bf_stats._report.summary import Summary, Table, head_and_tail, with_gap
 from bf_stats._results.analysis import Analysis, Naming
 from bf_stats._results.base import check_confidence_level, chosen_pairs
 from bf_stats._results.description import (
+    MOST_PAIRED_GROUPS,
     fitted_parameter,
+    interval_columns,
     key_name,
     row_names,
     samples_table,
     status_notes,
+    trim_note,
     uses,
 )
 from bf_stats._results.multiplicity import adjusted_pvalues
@@ -32,7 +35,6 @@ _GUARDED_FAULTS: dict[type, str] = {
     LocationScaleComparison: "is unstable for these data, as their likelihood is nearly flat",
     ManySamples: "would call these data more significant than the plain likelihood ratio does",
 }
-_MOST_PAIRED_GROUPS = 8
 
 
 def summarise(
@@ -62,7 +64,7 @@ def summarise(
         rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
         tables.append(Table(with_gap(rows, tests.size, layout.size), [key_name(layout), *columns]))
     else:
-        if control is not None or 2 < len(layout.labels) <= _MOST_PAIRED_GROUPS:
+        if control is not None or 2 < len(layout.labels) <= MOST_PAIRED_GROUPS:
             tables.append(_pairs_table(shown, control, confidence_level))
         elif len(layout.labels) > 2:
             notes.append("bf_pairwise tabulates the differences between pairs of groups.")
@@ -125,16 +127,9 @@ def _test_columns(
     }
 
 
-def _interval_columns(
-    estimate: FloatArray, low: FloatArray, high: FloatArray, error: FloatArray, level: float
-) -> dict[str, list[str]]:
-    ends = {"estimate": estimate, f"{percent(level)} low": low, f"{percent(level)} high": high}
-    return {name: list(map(number, values, error)) for name, values in ends.items()}
-
-
 def _contrast_columns(analysis: Analysis, level: float) -> dict[str, list[str]]:
     error = analysis.attribute("standard_error")
-    columns = _interval_columns(
+    columns = interval_columns(
         analysis.attribute("estimate"), *analysis.interval(level), error, level
     )
     return columns | {"Hedges' g": [number(each) for each in analysis.effect_size()]}
@@ -175,7 +170,7 @@ def _pairs_table(analysis: Analysis, control: Hashable | None, level: float) -> 
     low, high = (end[:, 0] for end in analysis.pair_limits(chosen, level))
     with np.errstate(all="ignore"):
         pairs = analysis.engine.pairs(first, second)
-        columns = _interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
+        columns = interval_columns(pairs.estimate, low, high, pairs.standard_error, level)
         columns["Hedges' g"] = [number(each) for each in pairs.samples.hedges_g()]
         if control is not None:
             _, pvalues = pairs.evaluate(np.zeros(first.size), "two-sided")
@@ -228,7 +223,7 @@ def _option_notes(analysis: Analysis) -> list[str]:
     if analysis.known is not None:
         known = np.flatnonzero(~np.isnan(analysis.known).all(axis=1))
         listed = []
-        for sample in known[:_MOST_PAIRED_GROUPS]:
+        for sample in known[:MOST_PAIRED_GROUPS]:
             stds = np.unique(analysis.known[sample])
             amount = number(stds[0], 0) if stds.size == 1 else "each test's own"
             listed.append(f"{analysis.layout.name(sample)} ({amount})")
@@ -241,10 +236,7 @@ def _option_notes(analysis: Analysis) -> list[str]:
             "Welch's test are the ordinary ones, which outliers can move."
         )
     if analysis.trim:
-        notes.append(
-            f"{percent(analysis.trim)} of each sample is trimmed from each end. Sizes and means "
-            "are trimmed ones, and SDs come from the winsorised sums of squares."
-        )
+        notes.append(trim_note(analysis.trim))
     if analysis.resampling:
         notes.append(f"The p-value is from a {analysis.resampling} test. The interval is not.")
     return notes

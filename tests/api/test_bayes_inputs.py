@@ -227,3 +227,8 @@ def test_a_long_batch_runs_in_blocks_with_a_progress_bar(capsys):
     assert peak - kept < 15e6
     assert "10/10" in capsys.readouterr().err
     assert_allclose(np.array(result)[:, ::1999], bf_bayes(x[:, ::1999], y[:, ::1999]), 1e-9)
+
+
+def test_a_frames_column_names_are_not_taken_for_bounds():
+    with pytest.raises(ValueError, match="mean_bounds must be a pair"):
+        bf_bayes([1, 2, 4, 7], [3, 9, 20], mean_bounds=pd.DataFrame([[-10, 30]]))

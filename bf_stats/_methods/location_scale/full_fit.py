@@ -6,8 +6,8 @@ import numpy as np
 
 from bf_stats._methods.location_scale.ascent import highest_maximum
 from bf_stats._methods.location_scale.families import Family
-from bf_stats._methods.location_scale.likelihood import Sample, Surface, positions, slices_by_total
-from bf_stats._numerics.ragged import Ragged
+from bf_stats._methods.location_scale.likelihood import Sample, Surface, slices_by_total
+from bf_stats._numerics.ragged import Ragged, positions
 from bf_stats._status import Status
 from bf_stats._typing import BoolArray, FloatArray, IntArray, StatusArray
 

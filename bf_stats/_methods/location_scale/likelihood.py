@@ -11,7 +11,7 @@ import numpy as np
 
 from bf_stats._methods.location_scale.families import Family
 from bf_stats._numerics.blocks import CACHE_BLOCK
-from bf_stats._numerics.ragged import Ragged
+from bf_stats._numerics.ragged import Ragged, positions
 from bf_stats._typing import BoolArray, FloatArray, IntArray
 
 
@@ -112,13 +112,6 @@ class Sample(NamedTuple):
         best = np.argmax(np.where(np.isnan(heights), -np.inf, heights), axis=0)
         scale: FloatArray = grid[best, np.arange(index.size)]
         return np.where(self.rows.counts[index] == 1, 0.0, scale)
-
-
-def positions(starts: IntArray, counts: IntArray) -> IntArray:
-    """Join the ranges that begin at ``starts`` and have lengths ``counts``."""
-    result = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-    result += np.arange(result.size)
-    return result
 
 
 def slices_by_total(counts: IntArray, total: int) -> list[slice]:
